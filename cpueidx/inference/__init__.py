@@ -1,0 +1,1 @@
+"""Laplace approximation, optimiser and delta method. Private, and free of fisheries terms."""

@@ -1,0 +1,113 @@
+"""Derivatives of a function of one row with respect to that row's linear predictors.
+
+This is all that JAX does in a fit. Rows go through in pieces of two fixed lengths, so a function
+is compiled at most twice whatever the size of the table.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ._compilation import compiling
+
+RowFunction = Callable[[Sequence[Any], Mapping[str, Any]], Any]
+"""Maps the linear predictors and the data, one array for each, to one value a row."""
+
+_SHORT, _LONG = 256, 1536
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """Rows run along the last axis. ``third[a, b, k]`` is by the a-th and b-th latent predictors and k."""
+
+    value: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    third: np.ndarray
+
+
+def differentiate(
+    function: RowFunction,
+    predictors: np.ndarray,
+    data: Mapping[str, np.ndarray],
+    latent: tuple[int, ...] = (),
+    weights: np.ndarray | float = 1.0,
+) -> Derivatives:
+    """Evaluate ``weights * function`` and its derivatives at ``predictors``, of shape (predictors, rows)."""
+    n_predictors, n_rows = predictors.shape
+    length = _SHORT if n_rows <= 4 * _SHORT else _LONG
+    compiled = _compile(function, n_predictors, tuple(data), latent, length)
+    orders, first, second, third = _layout(n_predictors, latent)
+
+    inputs = np.empty((n_predictors + len(data), -(-n_rows // length) * length))
+    for row, values in zip(inputs, (*predictors, *data.values()), strict=True):
+        row[:n_rows] = values
+    inputs[:, n_rows:] = inputs[:, :1]
+    outputs = np.empty((len(orders), inputs.shape[1]))
+    with jax.enable_x64(True):
+        for start in range(0, n_rows, length):
+            outputs[:, start : start + length] = compiled(inputs[:, start : start + length])
+    outputs = outputs[:, :n_rows]
+    outputs *= weights
+    return Derivatives(outputs[0], outputs[first], outputs[second], outputs[third])
+
+
+@cache
+def _layout(
+    n_predictors: int, latent: tuple[int, ...]
+) -> tuple[list[tuple[int, ...]], np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct derivatives, each named by its sorted predictors, and where each tensor finds them."""
+    every = range(n_predictors)
+    thirds = {tuple(sorted(order)) for order in product(latent, latent, every)}
+    orders = [(), *((k,) for k in every), *combinations_with_replacement(every, 2), *sorted(thirds)]
+
+    def places(*axes: Sequence[int]) -> np.ndarray:
+        found = [orders.index(tuple(sorted(order))) for order in product(*axes)]
+        return np.array(found, dtype=int).reshape([len(axis) for axis in axes])
+
+    return orders, places(every), places(every, every), places(latent, latent, every)
+
+
+@cache
+def _compile(
+    function: RowFunction, n_predictors: int, names: tuple[str, ...], latent: tuple[int, ...], length: int
+) -> Callable[[np.ndarray], jax.Array]:
+    orders = _layout(n_predictors, latent)[0]
+
+    def stacked(inputs: jax.Array) -> jax.Array:
+        predictors, data = list(inputs[:n_predictors]), dict(zip(names, inputs[n_predictors:], strict=True))
+
+        def gradient(at: list[jax.Array]) -> list[jax.Array]:
+            return jax.grad(lambda point: function(point, data).sum())(at)
+
+        found: dict[tuple[int, ...], jax.Array] = {(): function(predictors, data)}
+        pairs = combinations_with_replacement(latent, 2)
+        for along in [(), *((k,) for k in range(n_predictors)), *pairs]:
+            derivative = gradient
+            for k in along:
+                derivative = _along(derivative, k)
+            for k, values in enumerate(derivative(predictors)):
+                found.setdefault(tuple(sorted((*along, k))), values)
+        return jnp.stack([found[order] for order in orders])
+
+    with compiling():
+        shape = jax.ShapeDtypeStruct((n_predictors + len(names), length), np.float64)
+        return jax.jit(stacked).lower(shape).compile()
+
+
+def _along(function: Callable[..., Any], k: int) -> Callable[..., Any]:
+    """The derivative by predictor k. Rows are independent, so one tangent of ones serves them all."""
+
+    def derivative(at: list[jax.Array]) -> Any:
+        def moved(value: jax.Array) -> Any:
+            return function([*at[:k], value, *at[k + 1 :]])
+
+        return jax.jvp(moved, (at[k],), (jnp.ones_like(at[k]),))[1]
+
+    return derivative

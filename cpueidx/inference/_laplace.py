@@ -1,0 +1,91 @@
+"""The Laplace approximation of a whole problem: the sum over its components."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ._component import Component
+from ._linear_algebra import ridged_cholesky
+from ._mode import Mode
+
+_DIFFERENCE = 2e-5  # the step of the Hessian's differences, on the scale of a linear predictor
+
+
+class Laplace:
+    """The negative log marginal likelihood, less the family's constants, at one parameter vector."""
+
+    def __init__(self, components: Sequence[Component], parameters: np.ndarray, near: "Laplace | None" = None) -> None:
+        self.components = components
+        self.parameters = parameters
+        self.modes: list[Mode] = [
+            Mode(component, parameters[component.parameters], near.modes[number] if near else None)
+            for number, component in enumerate(components)
+        ]
+        self.value = sum(mode.value for mode in self.modes)
+
+    @property
+    def has_latent_values(self) -> bool:
+        return any(component.n_latent for component in self.components)
+
+    def moved(self, step: np.ndarray) -> "Laplace":
+        return Laplace(self.components, self.parameters + step, self)
+
+    def reach(self, step: np.ndarray) -> float:
+        """The largest change that a step makes to any linear predictor or variance parameter."""
+        return max(_reach(component, step[component.parameters]) for component in self.components)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        result = np.zeros(len(self.parameters))
+        for mode in self.modes:
+            result[mode.component.parameters] += mode.gradient
+        return result
+
+    @cached_property
+    def curvature(self) -> np.ndarray:
+        """The Hessian if there are no latent values, else a cheap guess at it."""
+        return self._assemble([mode.curvature() for mode in self.modes])
+
+    @cached_property
+    def hessian(self) -> np.ndarray:
+        """By differences of the exact gradient, one component at a time."""
+        if not self.has_latent_values:
+            return self.curvature
+        return self._assemble([self._differenced(mode) for mode in self.modes])
+
+    @cached_property
+    def predictors(self) -> np.ndarray:
+        """The linear predictors of every row, with the latent values at their mode."""
+        return self.by_row([mode.predictors for mode in self.modes])
+
+    def by_row(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        """Join one array for each component, with rows on the last axis, in the problem's row order."""
+        order = np.argsort(np.concatenate([component.rows for component in self.components]))
+        return np.concatenate(parts, axis=-1)[..., order]
+
+    def _assemble(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        result = np.zeros((len(self.parameters), len(self.parameters)))
+        for component, part in zip(self.components, parts, strict=True):
+            result[np.ix_(component.parameters, component.parameters)] += part
+        return result
+
+    def _differenced(self, mode: Mode) -> np.ndarray:
+        component = mode.component
+        if not component.n_latent:
+            return mode.curvature()
+        # Along directions that are nearly uncorrelated, collinear covariates cost no accuracy.
+        places = component.parameters
+        directions = ridged_cholesky(self.curvature[np.ix_(places, places)])[0].whitener()
+        directions = directions * [_DIFFERENCE / _reach(component, column) for column in directions.T]
+        changes = [Mode(component, mode.parameters + d, mode).gradient - mode.gradient for d in directions.T]
+        projected = np.array(changes) @ directions
+        inverse = np.linalg.inv(directions)
+        return inverse.T @ (0.5 * (projected + projected.T)) @ inverse
+
+
+def _reach(component: Component, step: np.ndarray) -> float:
+    parts = zip(component.designs, component.spans, component.units, strict=True)
+    changes = [design.dot(step[span] / unit) for design, span, unit in parts]
+    changes.append(step[component.n_coefficients :])
+    return max(float(np.abs(change).max(initial=0.0)) for change in changes)

@@ -1,0 +1,204 @@
+"""The Laplace approximation of one component, with a dense Cholesky factor.
+
+With ``f`` the rows' negative log-likelihood, ``Q`` the prior precision and ``H = Z' f'' Z + Q``, the
+objective is ``f + u'Qu / 2 - log|Q| / 2 + log|H| / 2`` at the ``u`` that minimises the first two terms.
+Its gradient comes from the implicit function theorem, so nothing differentiates the Newton loop.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ._component import Component
+from ._derivatives import Derivatives, differentiate
+from ._design import Design, spans
+from ._linear_algebra import Cholesky, ridged_cholesky
+from ._problem import Prior
+
+_MOST_NEWTON_STEPS = 200
+_LONGEST_STEP = 4.0  # on the scale of a linear predictor
+_SOLVED = 1e-17  # Newton decrement; log|H| feels an error in u at first order, hence the square of 3e-9
+_ROUNDING = 1e-9  # below this decrement, a step that gains nothing has met rounding error
+
+
+@dataclass(frozen=True)
+class _Joint:
+    """The joint negative log density at some latent values."""
+
+    latent_values: np.ndarray
+    predictors: np.ndarray
+    rows: Derivatives
+    value: float
+    gradient: np.ndarray
+
+
+class Mode:
+    """A component at given local parameters, with its latent values at their mode.
+
+    The search starts from ``near``, an earlier mode. Raises ``LinAlgError`` if it finds none.
+    """
+
+    def __init__(self, component: Component, parameters: np.ndarray, near: "Mode | None" = None) -> None:
+        self.component = component
+        self.parameters = parameters
+        variance = slice(component.n_coefficients, None)
+        unchanged = near and np.array_equal(near.parameters[variance], parameters[variance])
+        self.priors: list[Prior] = near.priors if near and unchanged else component.priors(parameters)
+        self._fixed = component.fixed_predictors(parameters)
+        joint, self.factor = self._search(near)
+        self.latent_values: np.ndarray = joint.latent_values
+        self.predictors = joint.predictors
+        self.rows = joint.rows
+        self._unsolved = joint.gradient
+        prior_log_determinant = sum(prior.log_determinant for prior in self.priors)
+        self.value = joint.value + 0.5 * (self.factor.log_determinant - prior_log_determinant)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the latent values, given the data and the parameters."""
+        return self.factor.inverse()
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        component = self.component
+        result = component.to_coefficients(self.rows.first)
+        if not component.n_latent:
+            return result
+        for prior, places, span in self._by_effect():
+            values = self.latent_values[span]
+            quadratic = np.array([values @ change @ values for change in prior.precision_derivatives])
+            result[places] += 0.5 * (quadratic - prior.log_determinant_derivatives)
+        # Pulling back what is left of the inner gradient cancels its effect to first order.
+        return result + self.pull_back(self._unsolved, self.covariance)
+
+    def pull_back(self, vector: np.ndarray, matrix: np.ndarray | None = None) -> np.ndarray:
+        """The gradient of ``vector @ mode + trace(matrix @ H) / 2`` by the local parameters."""
+        component = self.component
+        by_row = np.zeros_like(self.predictors) if matrix is None else self._trace_by_row(matrix)
+        adjoint = self.factor.solve(vector + component.to_latent(by_row))
+        through_mode = np.einsum("kln,ln->kn", self.rows.second, component.latent_predictors(adjoint))
+        result = component.to_coefficients(by_row - through_mode)
+        for prior, places, span in self._by_effect():
+            for place, change in zip(places, prior.precision_derivatives, strict=True):
+                result[place] -= adjoint[span] @ change @ self.latent_values[span]
+                if matrix is not None:
+                    result[place] += 0.5 * np.einsum("ij,ij->", matrix[span, span], change)
+        return result
+
+    @cached_property
+    def skewness_shift(self) -> np.ndarray:
+        """The conditional mean of the latent values less their mode, to first order."""
+        return -self.factor.solve(self.component.to_latent(self._trace_by_row(self.covariance)))
+
+    @cached_property
+    def sensitivity(self) -> np.ndarray:
+        """The derivative of the mode (rows) by the local parameters (columns)."""
+        return -self.factor.solve(self._mixed_hessian)
+
+    def curvature(self) -> np.ndarray:
+        """A cheap Hessian by the local parameters: exact without latent values, a fair guess with them."""
+        component = self.component
+        every = range(len(component.designs))
+        result = np.zeros((len(self.parameters), len(self.parameters)))
+        fixed = slice(component.n_coefficients)
+        result[fixed, fixed] = _cross_products(self.rows, every, component.designs)
+        if component.n_latent:
+            variance = slice(component.n_coefficients, None)
+            through_mode = self._mixed_hessian.T @ self.sensitivity
+            result[fixed, fixed] += through_mode[fixed, fixed]
+            # The average information of the variance parameters, with a floor in case the mode is near zero.
+            changes = self._mixed_hessian[:, variance]
+            prior_part = sum(changes[span].T @ prior.solve(changes[span]) for prior, _, span in self._by_effect())
+            result[variance, variance] = 0.5 * (
+                prior_part + through_mode[variance, variance] + np.eye(changes.shape[1])
+            )
+        return result
+
+    def _by_effect(self) -> "zip[tuple[Prior, np.ndarray, slice]]":
+        return zip(self.priors, self.component.effect_parameters, self.component.effect_spans, strict=True)
+
+    def _search(self, near: "Mode | None") -> tuple[_Joint, Cholesky]:
+        """Newton's method. An old factor is kept while it still gains two digits of the mode a step."""
+        joint = self._joint(near.latent_values if near else np.zeros(self.component.n_latent))
+        factor, ridge, fresh = (near.factor, 0.0, False) if near else (*self._factorise(joint), True)
+        previous = np.inf
+        for _ in range(_MOST_NEWTON_STEPS):
+            step = -factor.solve(joint.gradient)
+            decrement = -float(step @ joint.gradient)
+            if not np.isfinite(joint.value + decrement):
+                break
+            finished = decrement < _SOLVED or (0.5 * previous < decrement < _ROUNDING)
+            if finished and fresh:
+                if ridge:
+                    break
+                return joint, factor
+            if not fresh and (finished or decrement > 1e-4 * previous):
+                (factor, ridge), fresh = self._factorise(joint), True
+                continue
+            joint, previous, fresh = self._advance(joint, step, decrement), decrement, False
+        raise np.linalg.LinAlgError("the latent values have no mode at these parameters")
+
+    def _advance(self, joint: _Joint, step: np.ndarray, decrement: float) -> _Joint:
+        length = 1.0
+        if decrement > 1e-3:
+            reach = np.abs(self.component.latent_predictors(step).T / self.component.units).max()
+            length = _LONGEST_STEP / max(reach, _LONGEST_STEP)
+        for _ in range(40):
+            trial = self._joint(joint.latent_values + length * step)
+            if trial.value <= joint.value - 1e-4 * length * decrement or decrement < 1e-6:
+                return trial
+            length /= 2.0
+        return joint
+
+    def _joint(self, latent_values: np.ndarray) -> _Joint:
+        component = self.component
+        predictors = self._fixed + component.latent_predictors(latent_values)
+        rows = differentiate(component.log_density, predictors, component.data, component.latent, -component.weights)
+        pulls = [prior.precision @ latent_values[span] for prior, _, span in self._by_effect()]
+        pull = np.concatenate([np.zeros(0), *pulls])
+        value = float(rows.value.sum() + 0.5 * latent_values @ pull)
+        return _Joint(latent_values, predictors, rows, value, component.to_latent(rows.first) + pull)
+
+    def _factorise(self, joint: _Joint) -> tuple[Cholesky, float]:
+        component = self.component
+        hessian = _cross_products(joint.rows, component.latent, component.latent_designs)
+        for prior, _, span in self._by_effect():
+            hessian[span, span] += prior.precision
+        return ridged_cholesky(hessian)
+
+    def _trace_by_row(self, matrix: np.ndarray) -> np.ndarray:
+        """The derivative of ``trace(matrix @ H) / 2`` by each row's predictors."""
+        designs, places = self.component.latent_designs, self.component.latent_spans
+        result = np.zeros_like(self.predictors)
+        for a, b in combinations_with_replacement(range(len(designs)), 2):
+            paired = designs[a].paired(matrix[places[a], places[b]], designs[b])
+            result += (0.5 if a == b else 1.0) * paired * self.rows.third[a, b]
+        return result
+
+    @cached_property
+    def _mixed_hessian(self) -> np.ndarray:
+        """The joint density's second derivative by the latent values and the local parameters."""
+        component = self.component
+        result = np.zeros((component.n_latent, len(self.parameters)))
+        for a, latent, rows in zip(component.latent, component.latent_designs, component.latent_spans, strict=True):
+            for k, (design, columns) in enumerate(zip(component.designs, component.spans, strict=True)):
+                result[rows, columns] = latent.cross(self.rows.second[a, k], design)
+        for prior, places, span in self._by_effect():
+            for place, change in zip(places, prior.precision_derivatives, strict=True):
+                result[span, place] = change @ self.latent_values[span]
+        return result
+
+
+def _cross_products(rows: Derivatives, predictors: Sequence[int], designs: Sequence[Design]) -> np.ndarray:
+    """The rows' second derivatives by whatever the designs multiply."""
+    places = spans([design.width for design in designs])
+    size = sum(design.width for design in designs)
+    result = np.empty((size, size))
+    for a, b in combinations_with_replacement(range(len(predictors)), 2):
+        result[places[a], places[b]] = designs[a].cross(rows.second[predictors[a], predictors[b]], designs[b])
+        if a != b:
+            result[places[b], places[a]] = result[places[a], places[b]].T
+    return result

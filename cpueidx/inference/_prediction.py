@@ -1,0 +1,196 @@
+"""The linear predictors at new points, and functions of them, with their uncertainty."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any, Protocol
+
+import numpy as np
+
+from ._derivatives import Derivatives, RowFunction, differentiate
+from ._design import Design
+from ._mode import Mode
+from ._optimiser import Optimum
+from ._problem import Effect
+
+_QUADRATURE_NODES = 20
+
+
+class Remainder(Protocol):
+    """What the latent values leave unknown of an effect at new points, as kriging does between stations.
+
+    The projection's design ``B`` then depends on the effect's parameters. Each derivative below has one entry,
+    or one row, for each of those.
+    """
+
+    @property
+    def variance(self) -> np.ndarray: ...
+
+    def covariance(self, other: Any) -> np.ndarray:
+        """With the remainder of the same effect at other points."""
+
+    def mean_derivatives(self, values: np.ndarray) -> np.ndarray:
+        """Of ``B @ values``."""
+
+    def variance_derivatives(self, weights: np.ndarray, cross: np.ndarray) -> np.ndarray:
+        """Of ``weights @ variance``, given ``cross = B' diag(weights) B``."""
+
+    def cross_derivatives(self, weights: np.ndarray, other: Design, cross: np.ndarray) -> np.ndarray:
+        """Of ``cross = B' diag(weights) other``, with ``other`` held still."""
+
+
+@dataclass(frozen=True)
+class Projection:
+    """An effect at new points: ``design @ latent values``, plus any remainder."""
+
+    effect: Effect
+    design: Design
+    remainder: Remainder | None = None
+
+
+@dataclass(frozen=True)
+class Points:
+    """New rows whose effects all belong to one component.
+
+    ``at_limit`` marks rows with a predictor at plus or minus infinity, which a large offset stands for.
+    ``undefined`` marks rows with a predictor that the data do not determine.
+    """
+
+    designs: Sequence[Design]
+    offsets: np.ndarray
+    at_limit: np.ndarray
+    undefined: np.ndarray
+    data: Mapping[str, np.ndarray] = field(default_factory=dict)
+    projections: Sequence[Projection] = ()
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A projection, with where its latent values and its parameters stand in the fit."""
+
+    projection: Projection
+    span: slice
+    places: np.ndarray
+
+    @property
+    def predictor(self) -> int:
+        return self.projection.effect.predictor
+
+    @property
+    def design(self) -> Design:
+        return self.projection.design
+
+
+class Prediction:
+    """The Gaussian approximation to the predictors at some points, given the estimated parameters."""
+
+    def __init__(self, optimum: Optimum, points: Points) -> None:
+        self.optimum = optimum
+        self.points = points
+        self.effects: list[Placed] = []
+        self.mode: Mode = optimum.point.modes[0]
+        for projection in points.projections:
+            self.mode = next(m for m in optimum.point.modes if projection.effect in m.component.effects)
+            component = self.mode.component
+            number = component.effects.index(projection.effect)
+            places = component.parameters[component.effect_parameters[number]]
+            self.effects.append(Placed(projection, component.effect_spans[number], places))
+
+        pairs = zip(points.designs, optimum.spans, strict=True)
+        self.mean = points.offsets + [design.dot(optimum.point.parameters[span]) for design, span in pairs]
+        for effect in self.effects:
+            self.mean[effect.predictor] += effect.design.dot(self.mode.latent_values[effect.span])
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Between the predictors of each point, of shape (predictors, predictors, points)."""
+        result = np.zeros((len(self.mean), *self.mean.shape))
+        for a, b in product(self.effects, repeat=2):
+            block = self.mode.covariance[a.span, b.span]
+            result[a.predictor, b.predictor] += a.design.paired(block, b.design)
+            if a is b and a.projection.remainder:
+                result[a.predictor, a.predictor] += a.projection.remainder.variance
+        return result
+
+    def plug_in(self, function: RowFunction) -> Derivatives:
+        """The function and its derivatives with the latent values at their mode."""
+        return self._settled(differentiate(function, self.mean, self.points.data))
+
+    def expected(self, function: RowFunction) -> Derivatives:
+        """The means of the function and its derivatives over the latent values."""
+        at_mode = self.plug_in(function)
+        varying = sorted({effect.predictor for effect in self.effects})
+        if not varying:
+            return at_mode
+        value, first, second = at_mode.value, at_mode.first, at_mode.second
+        if np.allclose(second * value, first[:, None] * first, rtol=1e-12, atol=0.0, equal_nan=True):
+            slopes = np.divide(first, value, out=np.zeros_like(first), where=value != 0)
+            # The exponential of a linear function has the lognormal's mean.
+            factor = np.exp(0.5 * np.einsum("kn,kln,ln->n", slopes, self.covariance, slopes))
+            return Derivatives(value * factor, first * factor, second * factor, at_mode.third)
+        return self._by_quadrature(function, varying)
+
+    def standard_error(self, first: np.ndarray) -> np.ndarray:
+        """Of a function with these derivatives, by the delta method over parameters and latent values."""
+        jacobian = np.zeros((self.mean.shape[1], len(self.optimum.covariance)))
+        for design, span, slope in zip(self.points.designs, self.optimum.spans, first, strict=True):
+            jacobian[:, span] = design.to_array() * slope[:, None]
+        for effect in self.effects:
+            slope, values = first[effect.predictor], self.mode.latent_values[effect.span]
+            through_mode = effect.design.dot(self.mode.sensitivity[effect.span])
+            jacobian[:, self.mode.component.parameters] += through_mode * slope[:, None]
+            if remainder := effect.projection.remainder:
+                jacobian[:, effect.places] += (slope * remainder.mean_derivatives(values)).T
+        variance = np.einsum("np,np->n", jacobian @ self.optimum.covariance, jacobian)
+        variance += np.einsum("kn,kln,ln->n", first, self.covariance, first)
+        return np.sqrt(np.maximum(variance, 0.0))
+
+    def draw_error(self, drawn: dict[int, np.ndarray], random: np.random.Generator) -> np.ndarray:
+        """One draw of the predictors less their mean. ``drawn`` keeps latent values for other points to share.
+
+        Remainders are drawn point by point; at the fitted rows there are none.
+        """
+        result = np.zeros_like(self.mean)
+        if self.effects and id(self.mode) not in drawn:
+            drawn[id(self.mode)] = self.mode.factor.whitener() @ random.standard_normal(self.mode.component.n_latent)
+        for effect in self.effects:
+            result[effect.predictor] += effect.design.dot(drawn[id(self.mode)][effect.span])
+            if remainder := effect.projection.remainder:
+                result[effect.predictor] += random.normal(0.0, np.sqrt(remainder.variance))
+        return result
+
+    def log_predictive_density(self, log_density: RowFunction, data: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Of each point's own data, averaged over its latent values by a Laplace approximation of its own."""
+        variances, axes = np.linalg.eigh(self.covariance.transpose(2, 0, 1))
+        roots = axes * np.sqrt(np.maximum(variances, 0.0))[:, None, :]
+        standard = np.zeros_like(variances)
+        for _ in range(100):
+            rows = differentiate(log_density, self.mean + np.einsum("nkj,nj->kn", roots, standard), data)
+            bends, turns = np.linalg.eigh(-np.einsum("nkj,kln,nlm->njm", roots, rows.second, roots))
+            bends = 1.0 + np.maximum(bends, -0.5)
+            slope = np.einsum("nkj,kn->nj", roots, rows.first) - standard
+            step = np.einsum("nja,na,nma,nm->nj", turns, 1.0 / bends, turns, slope)
+            if np.abs(step).max() < 1e-8:
+                break
+            standard += step / np.maximum(np.abs(np.einsum("nkj,nj->nk", roots, step)).max(axis=1, keepdims=True), 1.0)
+        return rows.value - 0.5 * (standard**2 + np.log(bends)).sum(axis=1)
+
+    def _by_quadrature(self, function: RowFunction, varying: list[int]) -> Derivatives:
+        variances, axes = np.linalg.eigh(self.covariance[np.ix_(varying, varying)].transpose(2, 0, 1))
+        roots = axes * np.sqrt(np.maximum(variances, 0.0))[:, None, :]
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
+        sums: list[Any] = [0.0, 0.0, 0.0]
+        for picks in map(list, product(range(_QUADRATURE_NODES), repeat=len(varying))):
+            at = self.mean.copy()
+            at[varying] += (roots @ nodes[picks]).T
+            weight = float(np.prod(weights[picks] / weights.sum()))
+            rows = differentiate(function, at, self.points.data, weights=weight)
+            sums = [sums[0] + rows.value, sums[1] + rows.first, sums[2] + rows.second]
+        return self._settled(Derivatives(sums[0], sums[1], sums[2], rows.third))
+
+    def _settled(self, rows: Derivatives) -> Derivatives:
+        """Exactly zero in the limit, and otherwise not a number where a predictor is undefined."""
+        zero = self.points.at_limit & (np.abs(rows.value) < 1e-15)
+        factor = np.where(zero, 0.0, np.where(self.points.undefined, np.nan, 1.0))
+        return Derivatives(rows.value * factor, rows.first * factor, rows.second * factor, rows.third)
