@@ -1,0 +1,1 @@
+"""Reading and checking tables and boundaries, and writing results. Private."""

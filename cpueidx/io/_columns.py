@@ -1,0 +1,195 @@
+"""Recognising what each column is for, and giving it a standard name."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ._messages import InputError, listed, remark
+from ._origin import LINE, header_of, source_of
+
+
+@dataclass(frozen=True)
+class Role:
+    """``kind`` names the rule for its values; ``headers`` are the other spellings recognised."""
+
+    meaning: str
+    kind: str
+    headers: str = ""
+
+
+ROLES = {
+    "year": Role("the year", "year", "yr survey_year fishing_year fyear"),
+    "longitude": Role(
+        "the longitude in degrees",
+        "longitude",
+        "lon long lng p1long lon_decdeg lon_dd longitude_dd longitude_deg decimal_longitude start_longitude",
+    ),
+    "latitude": Role(
+        "the latitude in degrees",
+        "latitude",
+        "lat p1lat lat_decdeg lat_dd latitude_dd latitude_deg decimal_latitude start_latitude",
+    ),
+    "x": Role("the easting in km", "number", "x_km easting easting_km"),
+    "y": Role("the northing in km", "number", "y_km northing northing_km"),
+    "soak": Role(
+        "the soak time in minutes",
+        "positive",
+        "soak_time soak_min soak_mins soak_minutes soak_time_min soak_time_minutes soakminp3p1",
+    ),
+    "depth": Role("the depth", "number", "depth_m p1depth"),
+    "stratum": Role("the stratum", "label", "stratum_id strata s_id"),
+    "station": Role("the station", "label", "station_id"),
+    "vessel": Role("the vessel", "label", "vessel_id vessel_name vess_fact"),
+    "baited": Role("hooks that kept their bait", "count", "empty_baited n_baited baited_hooks"),
+    "target": Role("hooks that held the target species", "count", "target_species n_target halibut"),
+    "other": Role("hooks that held another species", "count", "other_species n_other non_target"),
+    "empty": Role("hooks with neither bait nor catch", "count", "empty_unbaited n_empty empty_hooks"),
+    "broken": Role("broken hooks", "count", "broken_hook broken_hooks miss_broken"),
+    "missing": Role("missing hooks", "count", "missing_hook missing_hooks"),
+    "sampled": Role("hooks whose condition was seen", "count", "total_sampled hooks_sampled sampled_hooks"),
+    "catch": Role("the whole set's catch of the target", "amount", "total_target_species catch_count"),
+    "other_catch": Role("the whole set's catch of other species", "count", "total_other_species"),
+    "effort": Role("the whole set's effort", "positive", "hooks n_hooks hook_count num_hook_haul"),
+    "area_km2": Role("the area in km2", "amount", "cell_area cell_area_km2 stratum_area area_sq_km"),
+}
+HOOK_OUTCOMES = ("baited", "target", "other", "empty")
+_HOOK_ROLES = (*HOOK_OUTCOMES, "broken", "missing", "sampled")
+
+
+class _Shared(dict):
+    """Never changed once made, so pandas need not copy it at each step, as it does with ``attrs``."""
+
+    def __deepcopy__(self, memo: dict) -> "_Shared":
+        return self
+
+
+def simplified(header: object) -> str:
+    """A header without its case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", str(header).casefold().replace("²", "2"))
+
+
+_ROLE_OF = {simplified(h): name for name, role in ROLES.items() for h in (name, *role.headers.split())}
+
+
+def match_roles(headers: Iterable[object], chosen: Mapping[str, str] | None = None) -> dict[str, list[str]]:
+    """The headers that could fill each role. The user's choice, then the role's own name, come first."""
+    chosen = chosen or {}
+    found: dict[str, list[str]] = {}
+    for header in headers:
+        role = _ROLE_OF.get(simplified(header))
+        if isinstance(header, str) and role and header not in chosen.values():
+            found.setdefault(role, []).append(header)
+    for role, candidates in found.items():
+        exact = [h for h in candidates if h == role] or [h for h in candidates if simplified(h) == role]
+        found[role] = exact or candidates
+    found |= {role: [header] for role, header in chosen.items()}
+
+    if "baited" not in found and not {"target", "empty"} <= found.keys():
+        # In a logbook, 'target' or 'other' means something else.
+        found = {role: headers for role, headers in found.items() if role not in _HOOK_ROLES or role in chosen}
+    elif found.keys().isdisjoint({"sampled", "catch"}) and "effort" not in chosen and _is_plain_hooks(found):
+        found["sampled"] = found.pop("effort")
+    if not {"x", "y"} <= found.keys():
+        # A lone 'X' is R's column of row numbers.
+        found = {role: headers for role, headers in found.items() if role not in "xy" or role in chosen}
+    return found
+
+
+def with_standard_names(table: pd.DataFrame, chosen: Mapping[str, str] | None = None) -> pd.DataFrame:
+    """A shallow copy with each recognised column named for its role. Doing it twice changes nothing more."""
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"Expected a pandas DataFrame with named columns, but got {type(table).__name__}.")
+    if table.columns.has_duplicates:
+        repeated = listed(map(repr, table.columns[table.columns.duplicated()].unique()))
+        raise InputError(f"{source_of(table)} has more than one column named {repeated}. Rename or remove one.")
+    found = match_roles(table.columns, _checked_choices(table, chosen or {}))
+    names = {headers[0]: role for role, headers in found.items() if len(headers) == 1 and headers != [role]}
+    displaced = {role: f"{role}_unused" for role in names.values() if role in table and role not in names}
+    result = table.rename(columns=names | displaced)
+    result.attrs = table.attrs | {
+        "headers": _Shared(table.attrs.get("headers", {}) | {role: header for header, role in names.items()}),
+        "ambiguous": {role: headers for role, headers in found.items() if len(headers) > 1},
+    }
+    return result
+
+
+def describe_names(table: pd.DataFrame) -> None:
+    pairs = [f"{role} = {header_of(table, role)}" for role in ROLES if role in table.attrs["headers"]]
+    if pairs:
+        remark(f"Columns of {source_of(table)}: {', '.join(pairs)}.")
+
+
+def has_role(table: pd.DataFrame, role: str) -> bool:
+    """Whether some column could fill the role, even if it is not yet clear which."""
+    return role in table or role in table.attrs.get("ambiguous", {})
+
+
+def require_columns(table: pd.DataFrame, roles: Iterable[str], remedy: str = "") -> None:
+    """Raise one error that names every missing role. ``remedy`` replaces the advice to use ``--column``."""
+    problems = []
+    for role in roles:
+        if role in table:
+            continue
+        if candidates := table.attrs.get("ambiguous", {}).get(role):
+            fault = f"has more than one column that could be {role!r}: {listed(map(repr, candidates))}"
+            advice = f"Choose one with --column {role}={candidates[0]}."
+        else:
+            fault = f"has no column for {role!r} ({ROLES[role].meaning})"
+            advice = f"Add one, or name it with --column {role}=NAME."
+        problems.append(f"{source_of(table)}{', line 1,' if LINE in table else ''} {fault}. {remedy or advice}")
+    if problems:
+        raise InputError("\n".join([*problems, f"Its columns are {listed(_headers(table), 30)}."]))
+
+
+def find_column(table: pd.DataFrame, name: str) -> str | None:
+    """The column that a name in a formula or an option means: its own, or one that has been renamed."""
+    renamed = {header: role for role, header in table.attrs.get("headers", {}).items()}
+    alike = [column for column in table.columns if simplified(column) == simplified(name)]
+    for candidate in (name, renamed.get(name), alike[0] if len(alike) == 1 else None):
+        if candidate in table.columns:
+            return candidate
+    role = _ROLE_OF.get(simplified(name))
+    return role if role in table.columns else None
+
+
+def resolve_column(table: pd.DataFrame, name: str, used_in: str) -> str:
+    column = find_column(table, name)
+    if column is None:
+        raise _no_such_column(table, name, used_in)
+    return column
+
+
+def _is_plain_hooks(found: Mapping[str, list[str]]) -> bool:
+    """Beside hook outcomes alone, a column 'hooks' counts the hooks sampled rather than the whole line."""
+    return [simplified(header) for header in found.get("effort", [])] in (["hooks"], ["nhooks"])
+
+
+def _no_such_column(table: pd.DataFrame, name: str, used_in: str) -> InputError:
+    known = [*_headers(table), *map(str, table.columns)]
+    near = difflib.get_close_matches(name.casefold(), [header.casefold() for header in known], n=1)
+    hint = f"Did you mean {next(h for h in known if h.casefold() == near[0])!r}? " if near else ""
+    return InputError(
+        f"{source_of(table)} has no column {name!r}, which {used_in} names. "
+        f"{hint}Its columns are {listed(_headers(table), 30)}."
+    )
+
+
+def _headers(table: pd.DataFrame) -> list[str]:
+    return [str(table.attrs.get("headers", {}).get(c, c)) for c in table.columns if c != LINE]
+
+
+def _checked_choices(table: pd.DataFrame, chosen: Mapping[str, str]) -> dict[str, str]:
+    result = {}
+    for role, name in chosen.items():
+        if role not in ROLES:
+            raise InputError(f"--column {role}={name}: there is no role {role!r}. Use {listed(ROLES, 40, 'or')}.")
+        alike = [column for column in table.columns if simplified(column) == simplified(name)]
+        if name not in table and len(alike) != 1:
+            raise _no_such_column(table, name, f"--column {role}={name}")
+        result[role] = name if name in table else alike[0]
+    if len(set(result.values())) < len(result):
+        raise InputError("--column gives one column two roles. Name a different column for each.")
+    return result

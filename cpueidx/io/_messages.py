@@ -1,0 +1,47 @@
+"""The three ways in which the library speaks: an error, a warning, and a remark on what it chose."""
+
+import logging
+import sys
+import warnings
+from collections.abc import Iterable
+
+_logger = logging.getLogger("cpueidx")
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says what is wrong, where, and what to do."""
+
+
+class AnalysisWarning(UserWarning):
+    """Something that bears on the answer, such as sets left out or a check that did not pass."""
+
+
+def warn(message: str) -> None:
+    """Warn at the caller's own line, so that Python shows it and does not take it for a repeat of ours."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cpueidx."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AnalysisWarning, stacklevel=level)
+
+
+def remark(message: str) -> None:
+    """Say what was chosen on the user's behalf. The command prints these; in Python they are logged."""
+    _logger.info(message)
+
+
+def listed(items: Iterable[object], most: int = 8, joiner: str = "and") -> str:
+    """``a, b and c``, or the first few ``and 5 more``."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}, but must be {listed(map(repr, choices), 20, 'or')}.")

@@ -1,0 +1,74 @@
+"""Writing results whole or not at all."""
+
+import json
+import math
+import os
+import re
+import secrets
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ._messages import InputError
+from ._table import Source
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """CSV in which no text can be taken for a formula by a spreadsheet."""
+    text = {c: table[c].map(_inert) for c in table if not pd.api.types.is_numeric_dtype(table[c])}
+    safe = table.assign(**text).rename(columns=_inert)
+    return safe.to_csv(index=False, lineterminator="\n", float_format="%.10g")
+
+
+def to_json(document: Mapping[str, Any]) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"
+
+
+def require_writable(folder: Source, names: Iterable[str], inputs: Iterable[Source]) -> None:
+    """Refuse, before any work is done, a folder that cannot be made or whose results would replace an input."""
+    nearest = next(path for path in (Path(folder), *Path(folder).absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot write to {folder}: {nearest} is not a writable folder. Choose another --out.")
+    existing = [path for name in names if (path := Path(folder, name)).exists()]
+    for source in inputs:
+        if any(Path(source).exists() and path.samefile(source) for path in existing):
+            raise InputError(f"The results would replace the input {source}. Choose another --out.")
+
+
+def write_files(folder: Source, contents: Mapping[str, str | bytes]) -> None:
+    """Write every file beside its place first, then move them all in, so a failure leaves earlier results."""
+    drafts = {name: Path(folder, f".{name}.{secrets.token_hex(4)}.part") for name in contents}
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for name, content in contents.items():
+            with drafts[name].open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+        for name, draft in drafts.items():
+            draft.replace(Path(folder, name))
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Make room, or choose another folder.") from None
+    finally:
+        for draft in drafts.values():
+            if draft.parent.is_dir():
+                draft.unlink(missing_ok=True)
+
+
+def _inert(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value) else value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
