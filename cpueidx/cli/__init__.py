@@ -1,0 +1,11 @@
+"""The ``cpueidx`` command. It parses, calls the library and prints; ``--help`` imports nothing heavy."""
+
+import os
+
+
+def main() -> None:
+    # The library keeps BLAS to one thread anyway, and idle ones spin from the moment NumPy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from ._commands import app
+
+    app(prog_name="cpueidx")

@@ -1,0 +1,131 @@
+"""Everything that the command prints: tables on standard output, and all else on standard error."""
+
+import gc
+import logging
+import os
+import re
+import shutil
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from ..io._messages import AnalysisWarning, InputError
+from ..spatial._errors import SpatialError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Terminal(logging.Handler):
+    """Shows the library's remarks and warnings and, on a terminal, its progress. ``messages`` keeps the first two."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages: list[str] = []
+        self._stage = "Starting"
+        self._progress: Any = None
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+            columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+            self._progress = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._task = self._progress.add_task(self._stage)
+            self._progress.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if record.name != "cpueidx.progress":
+            self.say(text)
+        elif self._progress:
+            self._stage = text if record.levelno >= logging.INFO else self._stage
+            self._progress.update(self._task, description=text if text == self._stage else f"{self._stage}: {text}")
+
+    def say(self, text: str) -> None:
+        if text not in self.messages:
+            self.messages.append(text)
+            if self._progress:
+                self._progress.console.print(
+                    _printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True
+                )
+            else:
+                print(_printable(text), file=sys.stderr)
+
+    def end_progress(self) -> None:
+        if self._progress:
+            self._progress.stop()
+            self._progress = None
+
+    def print_table(self, table: "pd.DataFrame") -> None:
+        from ..io._output import to_csv
+
+        self.end_progress()
+        self.print_text(_printable(_aligned(table)) if sys.stdout.isatty() else to_csv(table))
+
+    def print_text(self, text: str) -> None:
+        try:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again on its way out
+            if not isinstance(error, BrokenPipeError):
+                raise InputError(f"Cannot write to standard output: {error.strerror}.") from None
+
+
+@contextmanager
+def speaking() -> Iterator[Terminal]:
+    """Route the library's messages to a ``Terminal``, and turn bad input into a message and exit status 2."""
+    terminal, logger = Terminal(), logging.getLogger("cpueidx")
+    level, thresholds = logger.level, gc.get_threshold()
+    logger.addHandler(terminal)
+    logger.setLevel(logging.DEBUG)
+    gc.set_threshold(100_000)  # collecting while the libraries load finds nothing and costs a tenth of a run
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", AnalysisWarning)
+            warnings.showwarning = lambda message, *_, **__: terminal.say(f"Warning: {message}")
+            yield terminal
+    except (InputError, SpatialError) as error:
+        terminal.say(f"Error: {error}")
+        raise typer.Exit(2) from None
+    finally:
+        terminal.end_progress()
+        logger.removeHandler(terminal)
+        logger.setLevel(level)
+        gc.set_threshold(*thresholds)
+
+
+def _printable(text: str) -> str:
+    """Without the control characters by which a name in a file could drive the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def _aligned(table: "pd.DataFrame") -> str:
+    """In columns. If the window is too narrow, the unit and the notes go below."""
+
+    def columns(part: "pd.DataFrame") -> str:
+        shown = {}
+        for name, values in part.items():
+            if values.dtype.kind == "f":
+                known = values.dropna().abs()
+                plain = known.empty or 0.01 <= known.max() < 1e5
+                shown[name] = [f"{v:{'.3f' if plain else '.3e'}}" if v == v else "-" for v in values]
+            else:
+                shown[name] = [str(value) for value in values]
+        lines = [""] * (len(part) + 1)
+        for name, cells in shown.items():
+            width, side = max(map(len, [name, *cells])), ">" if part[name].dtype.kind in "fiub" else "<"
+            lines = [f"{line}{cell:{side}{width}}  " for line, cell in zip(lines, [name, *cells], strict=True)]
+        return "".join(f"{line.rstrip()}\n" for line in lines)
+
+    text = columns(table)
+    if max(map(len, text.splitlines())) <= shutil.get_terminal_size().columns or "note" not in table:
+        return text
+    notes = "".join(
+        f"note on {year}: {note}\n" for year, note in zip(table["year"], table["note"], strict=True) if note
+    )
+    return f"{columns(table.drop(columns=['unit', 'note']))}unit: {', '.join(table['unit'].unique())}\n{notes}"

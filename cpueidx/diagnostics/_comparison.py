@@ -1,0 +1,59 @@
+"""AIC and BIC over candidate models."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from ..io._messages import InputError, require_choice, warn
+from ..io._origin import rows_of
+
+if TYPE_CHECKING:
+    from ..models._estimator import IndexEstimator
+
+
+def compare_models(
+    candidates: "Mapping[str, IndexEstimator] | Iterable[IndexEstimator]",
+    sets: pd.DataFrame,
+    *,
+    sort_by: str = "bic",
+) -> pd.DataFrame:
+    """Fit a copy of each candidate to the same sets, and rank them by ``"bic"`` or ``"aic"``.
+
+    A set that any candidate must leave out is left out of all, since likelihoods of different data do not compare.
+    The table has ``model``, ``n_sets``, ``n_parameters``, ``log_likelihood``, ``aic``, ``delta_aic``, ``bic``,
+    ``delta_bic`` and ``converged``.
+    """
+    require_choice("sort_by", sort_by, ("aic", "bic"))
+    named = dict(candidates) if isinstance(candidates, Mapping) else {repr(c): c for c in candidates}
+    if not named:
+        raise InputError("There are no candidates to compare.")
+    fits = fit_to_common_sets(named, sets)
+    require_same_observations(fits)
+    columns = ("n_sets", "n_parameters", "log_likelihood", "aic", "bic", "converged")
+    table = pd.DataFrame([{"model": name} | {c: getattr(fit, f"{c}_") for c in columns} for name, fit in fits.items()])
+    for criterion in ("aic", "bic"):
+        table.insert(
+            table.columns.get_loc(criterion) + 1,
+            f"delta_{criterion}",
+            table[criterion] - table[criterion].min(),
+        )
+    return table.sort_values(sort_by, kind="stable", ignore_index=True)
+
+
+def fit_to_common_sets(candidates: "Mapping[str, IndexEstimator]", sets: pd.DataFrame) -> "dict[str, IndexEstimator]":
+    fits = {name: clone(candidate).fit(sets) for name, candidate in candidates.items()}
+    used = np.array([fit._used for fit in fits.values()])
+    common = used.all(axis=0)
+    if (uneven := used.any(axis=0) & ~common).any():
+        warn(f"So that the models compare, {rows_of(sets, uneven, 20)} that some cannot use are left out of all.")
+    return {name: fit if fit.n_sets_ == common.sum() else clone(fit).fit(sets[common]) for name, fit in fits.items()}
+
+
+def require_same_observations(fits: "Mapping[str, IndexEstimator]") -> None:
+    (first, reference), *others = ((name, fit._fitted().observations()) for name, fit in fits.items())
+    for name, observations in others:
+        if not np.array_equal(observations, reference):
+            raise InputError(f"{first} and {name} are models of different observations, so their AICs do not compare.")

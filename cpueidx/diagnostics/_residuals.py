@@ -1,0 +1,47 @@
+"""Residuals of the fitted sets."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..io._messages import require_choice
+
+if TYPE_CHECKING:
+    from ..models._fit import Fit
+    from ..models.families._family import Distribution
+
+
+def residuals(
+    fit: "Fit",
+    kind: str,
+    seed: Any = 0,
+    distribution: "Callable[..., Distribution] | None" = None,
+    observed: np.ndarray | None = None,
+) -> pd.Series:
+    """Of the family's response, or of other observations with their own distribution."""
+    require_choice("kind", kind, ("quantile", "pearson", "response"))
+    random = np.random.default_rng(seed)
+    y = fit.data["y"] if observed is None else observed
+    predictors = fit.predictors(fit.rows, random) if kind == "quantile" else fit.fitted_predictors
+    expected = (distribution or fit.family.distribution)(predictors, fit.data)
+    if kind == "quantile":
+        values = _quantile_residuals(expected, y, random)
+    else:
+        values = y - expected.mean()
+        if kind == "pearson":
+            values /= np.sqrt(np.maximum(expected.var(), 1e-300))
+    return pd.Series(values, index=fit.sets.index, name=f"{kind}_residual")
+
+
+def _quantile_residuals(distribution: "Distribution", y: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A uniform draw across the jump that the distribution function makes at y, as a normal quantile.
+
+    Each tail is worked out from its own end, so a far outlier keeps its size until the probability underflows.
+    """
+    just_below, share = np.nextafter(y, -np.inf), random.uniform(size=len(y))
+    below = (1 - share) * distribution.cdf(just_below) + share * distribution.cdf(y)
+    above = (1 - share) * distribution.sf(just_below) + share * distribution.sf(y)
+    return np.where(below < above, 1.0, -1.0) * ndtri(np.maximum(np.minimum(below, above), 1e-300))

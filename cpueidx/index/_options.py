@@ -1,0 +1,61 @@
+"""What the user has said about the domain and the method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..inference._totals import CORRECTIONS
+from ..io._boundary import Boundary, as_boundary
+from ..io._grid import as_grid, as_strata
+from ..io._messages import InputError, require_choice, warn
+
+
+@dataclass(frozen=True)
+class Options:
+    grid: pd.DataFrame | None
+    boundary: Boundary | None
+    strata: pd.DataFrame | None
+    cell_area: float | None
+    reference: Mapping[str, Any] | None
+    bias_correction: str
+    n_bootstrap: int
+    seed: Any
+
+    @classmethod
+    def checked(
+        cls,
+        grid: Any,
+        boundary: Any,
+        strata: Any,
+        cell_area: float | None,
+        reference: Mapping[str, Any] | None,
+        bias_correction: str,
+        n_bootstrap: int,
+        seed: Any,
+    ) -> "Options":
+        require_choice("bias_correction", bias_correction, CORRECTIONS)
+        if cell_area is not None and not (isinstance(cell_area, Real) and 0 < cell_area < np.inf):
+            raise InputError(f"The cell area is {cell_area!r}, but must be a number of km2 above zero.")
+        if not isinstance(n_bootstrap, Integral) or not 2 <= n_bootstrap <= 10**7:
+            raise InputError(f"The number of bootstrap draws is {n_bootstrap!r}, but must be 2 to 10,000,000.")
+        if isinstance(seed, Integral) and seed < 0:
+            raise InputError(f"The seed is {seed}, but must be a whole number, zero or more.")
+        return cls(
+            None if grid is None else as_grid(grid),
+            None if boundary is None else as_boundary(boundary),
+            None if strata is None else as_strata(strata),
+            cell_area,
+            reference or None,
+            bias_correction,
+            n_bootstrap,
+            seed,
+        )
+
+    def say_unused(self, *names: str, because: str) -> None:
+        for name in names:
+            if getattr(self, name) is not None:
+                warn(f"--{name.replace('_', '-')} is not used: {because}.")

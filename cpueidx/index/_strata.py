@@ -1,0 +1,49 @@
+"""The strata's areas, under the names that the sets use for them."""
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..io._messages import InputError, listed, remark
+from ..io._origin import complaint, source_of
+from ..io._values import labels, numbers, require_complete
+from ._cells import cell_areas, cells_of_year
+from ._options import Options
+
+if TYPE_CHECKING:
+    from ..models._fit import Fit
+
+
+def stratum_areas(fit: "Fit", options: Options, column: str) -> dict[str, float]:
+    """From the table of strata, or else added up over the grid. Every level of ``column`` must have one."""
+    if options.strata is not None:
+        options.say_unused("grid", "cell_area", because="--strata gives the areas")
+        table, areas = options.strata, numbers(options.strata, "area_km2")
+    elif options.grid is not None and "stratum" in options.grid:
+        table = options.grid.iloc[cells_of_year(options.grid, fit.years[0])]
+        require_complete(table, ["stratum"], "Fill it in, or remove the cell.")
+        areas = cell_areas(fit, table, options.cell_area)
+    else:
+        raise InputError("--aggregate area needs the strata's areas. Give --strata, or a --grid with a stratum column.")
+    codes, names = labels(table["stratum"])
+    set_codes, set_names = labels(fit.sets[column])
+    names = _as_in_sets(names, set_names, table)
+    unknown = np.isin(set_codes, [number for number, name in enumerate(set_names) if name not in names])
+    if unknown.any():
+        fault = f"is not among the strata of {source_of(table)} ({listed(names)})"
+        raise InputError(complaint(fit.sets, unknown, column, fault, "Add it there, or correct the name."))
+    return dict(zip(names, np.bincount(codes, areas), strict=True))
+
+
+def _as_in_sets(names: list[str], set_names: list[str], table: pd.DataFrame) -> list[str]:
+    """Where the two tables share no name, match them by their digits alone, as 1.1 to H11."""
+    if set(names) & set(set_names):
+        return names
+    ours, theirs = ({re.sub(r"\D", "", name): name for name in group} for group in (set_names, names))
+    if len(ours) < len(set_names) or len(theirs) < len(names) or "" in ours or not ours.keys() <= theirs.keys():
+        return names
+    example = next(iter(ours))
+    remark(f"The strata of {source_of(table)} are matched by their digits: {theirs[example]} is {ours[example]}.")
+    return [ours.get(digits, name) for digits, name in theirs.items()]

@@ -1,0 +1,78 @@
+"""The index table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+_NORMAL_975 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Series:
+    """What an aggregation gives for the fitted years."""
+
+    estimates: np.ndarray
+    covariance: np.ndarray
+    unit: str
+    notes: Mapping[int, Sequence[str]] = field(default_factory=dict)
+    n_sets: Sequence[int] | None = None
+
+
+def index_table(
+    series: Series, years: Sequence[int], n_sets: Sequence[int], notes: Mapping[int, Sequence[str]]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table and the covariance of its estimates. Years that have only a note get a row with no estimate.
+
+    Intervals are symmetric on the log scale. ``cv`` is that of a lognormal with this ``log_se``, which is what
+    assessment programs mean by it.
+    """
+    estimate, variance = series.estimates, series.covariance.diagonal()
+    # An estimate on the edge of what is possible, such as zero, has no SE; zero would claim certainty.
+    se = np.sqrt(np.where(variance > (1e-9 * estimate) ** 2, variance, np.nan))
+    log_se = se / np.where(estimate > 0, estimate, np.nan)
+    relative, relative_se = _relative(estimate, series.covariance)
+    with np.errstate(over="ignore"):
+        spread = np.exp(_NORMAL_975 * log_se)
+        cv = np.sqrt(np.expm1(log_se**2))
+    columns = {
+        "estimate": estimate,
+        "se": se,
+        "log_se": log_se,
+        "cv": cv,
+        "lower": np.where(estimate > 0, estimate / spread, estimate - _NORMAL_975 * se),
+        "upper": np.where(estimate > 0, estimate * spread, estimate + _NORMAL_975 * se),
+        "relative": relative,
+        "relative_se": np.where(np.isnan(se), np.nan, relative_se),
+        "n_sets": series.n_sets or n_sets,
+    }
+    every_year = pd.Index(sorted({*years, *notes}), name="year")
+    table = pd.DataFrame(columns, index=years).reindex(every_year)
+    table["n_sets"] = table["n_sets"].fillna(0).astype(int)
+    table["unit"] = series.unit
+    table["note"] = [_note([*notes.get(year, ()), *series.notes.get(year, ())], table.loc[year]) for year in every_year]
+    known = np.where(np.isnan(se), np.nan, 1.0)
+    covariance = pd.DataFrame(series.covariance * np.outer(known, known), index=years, columns=years)
+    return table.reset_index(), covariance.reindex(index=every_year, columns=every_year)
+
+
+def _relative(estimate: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each estimate over the mean of those there are, with an SE that allows for the error in that mean."""
+    known = np.isfinite(estimate)
+    relative, se = np.full((2, len(estimate)), np.nan)
+    if known.any() and (mean := estimate[known].mean()) > 0:
+        relative[known] = estimate[known] / mean
+        jacobian = (np.eye(known.sum()) - relative[known, None] / known.sum()) / mean
+        variance = np.einsum("ij,jk,ik->i", jacobian, covariance[np.ix_(known, known)], jacobian)
+        se[known] = np.sqrt(np.maximum(variance, 0.0))
+    return relative, se
+
+
+def _note(notes: Sequence[str], row: pd.Series) -> str:
+    parts = list(dict.fromkeys(notes))
+    if np.isnan(row["estimate"]) and not any(part.startswith("no estimate") for part in parts):
+        parts.append("no estimate: this year's sets do not cover the levels that the index needs")
+    elif np.isnan(row["se"]) and not np.isnan(row["estimate"]):
+        parts.append(f"the estimate is {'0 and has' if row['estimate'] == 0 else 'given with'} no SE")
+    return "; ".join(parts)

@@ -1,0 +1,1 @@
+"""Families, formulas, and the estimators made of them. Import the estimators from ``cpueidx`` itself."""

@@ -1,0 +1,75 @@
+"""The share of hooks that lose their bait."""
+
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ..io._columns import HOOK_OUTCOMES
+from ._estimator import IndexEstimator, resolved_columns, wants_field
+from ._field import FieldChoice
+from ._fit import Measure, ratio_of_sums
+from ._hook_sets import leave_out_few_hooks, lost_and_sampled, outcome_columns, sampled_hooks, yearly_formula
+from ._model import Specification
+from ._screening import Screen
+from .families._binomial import Binomial
+from .families._hooks import HookFamily
+
+
+class _LostBaits(Binomial):
+    overdispersion_advice = HookFamily.overdispersion_advice
+    predictors = ("logit_bait_lost",)
+    limits: ClassVar = {("logit_bait_lost", -1): "no bait lost", ("logit_bait_lost", 1): "no bait left"}
+
+
+class BaitLoss(IndexEstimator):
+    """Luo's binomial model: the probability that a hook comes back without its bait, for whatever reason.
+
+    Its logit has an intercept a year, the covariates of ``formula`` and a yearly Matérn field. This measures the
+    competition for hooks and is not an index of abundance. The parameters are those of ``HookCompetition``.
+    """
+
+    def __init__(
+        self,
+        *,
+        formula: str | None = "~ soak",
+        field: str | None = "auto",
+        smoothness: float = 1.0,
+        per_year: bool = False,
+        min_hooks: int | None = None,
+        crs: str | None = None,
+    ) -> None:
+        self.formula = formula
+        self.field = field
+        self.smoothness = smoothness
+        self.per_year = per_year
+        self.min_hooks = min_hooks
+        self.crs = crs
+
+    def _specify(self, sets: pd.DataFrame) -> Specification:
+        observed = outcome_columns(sets, needs_empty=False)
+        formulas = [yearly_formula(self.formula)]
+        fields = [FieldChoice(0, "bait_lost", self.smoothness)] if wants_field(self.field, sets) else []
+        return Specification(_LostBaits, formulas, resolved_columns(sets, formulas), observed, fields)
+
+    def _screen(self, screen: Screen) -> None:
+        leave_out_few_hooks(screen, self.min_hooks)
+
+    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+        return dict(zip(("y", "trials"), lost_and_sampled(sets), strict=True))
+
+    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
+        return Measure("share of hooks that lost their bait", False, lost_and_sampled, ratio_of_sums)
+
+    def _simulated(
+        self,
+        specification: Specification,
+        sets: pd.DataFrame,
+        predictors: np.ndarray,
+        random: np.random.Generator,
+    ) -> pd.DataFrame:
+        """The model does not say what took a bait, so every lost one is counted as empty."""
+        hooks = sampled_hooks(sets)
+        lost = random.binomial(hooks, expit(predictors[0]))
+        return sets.assign(**dict(zip(HOOK_OUTCOMES, (hooks - lost, 0, 0, lost), strict=True)))

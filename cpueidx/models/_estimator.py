@@ -1,0 +1,277 @@
+"""What every estimator shares. A subclass says what to fit; fitting, prediction and the index are here."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from ..diagnostics._checks import run_checks
+from ..diagnostics._residuals import residuals
+from ..index._annual import annual_index
+from ..index._options import Options
+from ..inference._derivatives import RowFunction
+from ..io._columns import ROLES, require_columns, resolve_column
+from ..io._messages import InputError, remark, require_choice, warn
+from ..io._origin import rows_of
+from ..io._survey import as_sets, position_columns
+from ..io._values import require_valid
+from ._findings import report_findings
+from ._fit import Fit, Measure
+from ._latent import Rows
+from ._model import Specification
+from ._screening import Screen
+from ._summary import Summary, summarise
+from .formula._formula import Formula
+
+Seed = int | np.random.Generator | None
+
+
+class IndexEstimator(BaseEstimator, ABC):
+    """A model of sets that gives an annual index.
+
+    After ``fit``:
+
+    - ``log_likelihood_``, with all constants and with latent values integrated out; ``aic_``, ``bic_``
+      and ``n_parameters_``, which counts ranges and SDs too;
+    - ``parameters_``, a table of ``name``, ``estimate`` and ``se``;
+    - ``checks_``, a table of ``check``, ``status`` and ``detail``; ``converged_`` is false if any failed;
+    - ``n_sets_``, and ``left_out_``, a table of each unused set's ``line`` and the ``reason``.
+    """
+
+    crs: str | None
+    per_year: bool = False
+
+    def fit(self, X: pd.DataFrame, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit to a table with one row for each set. ``y``, if given, stands in for the response's column.
+
+        ``sample_weight`` multiplies each set's log-likelihood: a weight of 2 counts the set twice.
+        """
+        sets = self._with_response(as_sets(X), y)
+        specification = self._specify(sets)
+        sets = sets if "year" in sets else sets.assign(year=0)
+        positions = (position_columns(sets) or ("longitude", "latitude")) if specification.fields else ()
+        require_columns(sets, positions)
+        weights = _checked_weights(sets, sample_weight)
+        needed = _checked_columns(sets, ["year", *positions, *specification.covariates], specification.observed)
+
+        screen = Screen(sets)
+        screen.leave_out_incomplete(needed)
+        screen.leave_out(weights == 0, "a weight of zero")
+        self._screen(screen)
+        used = screen.remaining()
+        self._fit = fit = Fit(
+            specification,
+            self._measure(specification, used),
+            used,
+            self._data(specification, used),
+            weights[screen.kept],
+            crs=self.crs,
+            per_year=self.per_year,
+            year_notes=screen.year_notes,
+        )
+        self._used, self.left_out_ = screen.kept, screen.record()
+        self._publish(fit)
+        return self
+
+    def predict(self, X: pd.DataFrame, return_std: bool = False, *, bias_correction: str = "none") -> Any:
+        """The model's mean at each row, in the unit of its index; with ``return_std``, its SE as well.
+
+        With ``bias_correction="none"`` a field is at its most likely value, as TMB reports it. With ``"mean"``
+        the prediction is averaged over what the field might be, as in the default index.
+        """
+        family = self._fitted().family
+        return self._predict(X, family.mean, family.in_mean, return_std, bias_correction)
+
+    def index(
+        self,
+        grid: Any = None,
+        *,
+        aggregate: str | None = None,
+        bias_correction: str = "mean",
+        boundary: Any = None,
+        strata: Any = None,
+        cell_area: float | None = None,
+        reference: Mapping[str, Any] | None = None,
+        n_bootstrap: int = 15_000,
+        seed: Seed = 0,
+        return_covariance: bool = False,
+    ) -> Any:
+        """The annual index as a table; with ``return_covariance``, also the covariance of its estimates.
+
+        ``aggregate`` is one of:
+
+        - ``"interpolation"``: over the cells of ``grid``, or of a grid of ``cell_area`` km2 laid over ``boundary``
+          or round the stations. The default with a field, a grid or a boundary.
+        - ``"dirichlet"``: over the stations, each weighted by the part of the domain nearest to it.
+        - ``"area"``: each stratum's pooled rate weighted by its area, from ``strata`` or the grid, with the SE of
+          ``n_bootstrap`` stratified draws. It uses the sets but not the fitted parameters.
+        - ``"reference"``: the model's mean with covariates held still. The default otherwise.
+
+        ``bias_correction`` is ``"mean"``, ``"epsilon"`` or ``"none"``. ``reference`` holds covariates at chosen
+        values in place of the median or the commonest level. Grids, boundaries and strata may be paths.
+        """
+        options = Options.checked(grid, boundary, strata, cell_area, reference, bias_correction, n_bootstrap, seed)
+        table, covariance = annual_index(self._fitted(), aggregate, options)
+        return (table, covariance) if return_covariance else table
+
+    def score(self, X: pd.DataFrame, y: Any = None) -> float:
+        """The mean log predictive density of the sets, for cross-validation. Higher is better."""
+        fit = self._fitted()
+        rows, data = self._observed_rows(X, y)
+        total = fit.family.constant(data).sum()
+        for members, prediction in fit.predictions(rows, range(len(fit.family.predictors))):
+            own = {name: values[members] for name, values in data.items()}
+            total += prediction.log_predictive_density(fit.family.log_density, own).sum()
+        return float(total / len(rows))
+
+    def residuals(self, kind: str = "quantile", *, seed: Seed = 0) -> pd.Series:
+        """One for each fitted set, under the set's own label: ``"quantile"``, ``"pearson"`` or ``"response"``.
+
+        Quantile residuals are standard normal if the model is right. They are randomised for counts, and use one
+        draw of any latent values given the data, since the most likely values follow the data too closely.
+        """
+        return residuals(self._fitted(), kind, seed)
+
+    def simulate(self, X: pd.DataFrame | None = None, *, seed: Seed = None, latent: str = "new") -> pd.DataFrame:
+        """The fitted sets, or those of ``X``, with their observations drawn from the model.
+
+        ``latent="new"`` draws new fields and random intercepts; ``"fitted"`` keeps the estimated ones.
+        """
+        require_choice("latent", latent, ("new", "fitted"))
+        fit, random = self._fitted(), np.random.default_rng(seed)
+        rows = fit.rows
+        if X is not None:
+            table, complete = self._new_table(X, fit.specification.covariates)
+            rows = fit.locate(table.iloc[complete])
+        predictors = fit.new_predictors(rows, random) if latent == "new" else fit.predictors(rows)
+        return self._simulated(fit.specification, rows.table, predictors, random)
+
+    def summary(self) -> Summary:
+        """The model, its parameters and its checks, as text to print."""
+        return summarise(self, self._fitted())
+
+    @abstractmethod
+    def _specify(self, sets: pd.DataFrame) -> Specification:
+        """Check the estimator's settings against the sets."""
+
+    @abstractmethod
+    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+        """What the family reads."""
+
+    @abstractmethod
+    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure: ...
+
+    @abstractmethod
+    def _simulated(
+        self,
+        specification: Specification,
+        sets: pd.DataFrame,
+        predictors: np.ndarray,
+        random: np.random.Generator,
+    ) -> pd.DataFrame: ...
+
+    def _screen(self, screen: Screen) -> None:
+        """Leave out any further sets."""
+
+    def _with_response(self, sets: pd.DataFrame, y: Any) -> pd.DataFrame:
+        """Models with several outcomes a set read them all from the table."""
+        return sets
+
+    def _fitted(self) -> Fit:
+        check_is_fitted(self)
+        return self._fit
+
+    def _predict(
+        self,
+        X: pd.DataFrame,
+        function: RowFunction,
+        predictors: Sequence[int],
+        return_std: bool,
+        bias_correction: str,
+    ) -> Any:
+        require_choice("bias_correction", bias_correction, ("none", "mean"))
+        fit = self._fitted()
+        table, complete = self._new_table(X, fit.specification.covariates_of(predictors))
+        estimate, se = np.full((2, len(table)), np.nan)
+        for members, prediction in fit.predictions(fit.locate(table.iloc[complete]), predictors):
+            rows = (prediction.expected if bias_correction == "mean" else prediction.plug_in)(function)
+            estimate[complete[members]] = rows.value
+            if return_std:
+                se[complete[members]] = prediction.standard_error(rows.first)
+        undefined = complete[np.isnan(estimate[complete])]
+        if len(undefined):
+            warn(f"No prediction for {rows_of(table, undefined)}: the fitted sets lack that combination of levels.")
+        return (estimate, se) if return_std else estimate
+
+    def _publish(self, fit: Fit) -> None:
+        tables = [model.parameter_table() for model in fit.models]
+        if fit.per_year:
+            tables = [
+                t.assign(name=[f"{year}: {n}" for n in t["name"]]) for year, t in zip(fit.years, tables, strict=True)
+            ]
+        self.parameters_ = pd.concat(tables, ignore_index=True)
+        self.log_likelihood_ = sum(model.log_likelihood for model in fit.models)
+        self.n_sets_ = len(fit.sets)
+        self.n_parameters_ = sum(model.n_parameters for model in fit.models)
+        self.aic_ = 2.0 * (self.n_parameters_ - self.log_likelihood_)
+        self.bic_ = float(np.log(self.n_sets_)) * self.n_parameters_ - 2.0 * self.log_likelihood_
+        report_findings(fit)
+        self.checks_ = run_checks(fit)
+        self.converged_ = not (self.checks_["status"] == "failed").any()
+
+    def _new_table(self, X: pd.DataFrame, covariates: Iterable[str]) -> tuple[pd.DataFrame, np.ndarray]:
+        """Other rows under the fitted sets' column names, and the numbers of those with every value needed."""
+        fit = self._fitted()
+        table = fit.aligned(as_sets(X))
+        if "year" not in table and (len(fit.years) == 1 or not fit.depends_on_year):
+            table = table.assign(year=fit.years[0])
+        wanted = ["year", *(fit.chart.columns(table) if fit.has_field else ()), *covariates]
+        needed = _checked_columns(table, [resolve_column(table, name, "the model") for name in wanted], {})
+        incomplete = table[needed].isna().any(axis=1).to_numpy()
+        if incomplete.any():
+            warn(f"Passed over {rows_of(table, incomplete)}: a value that the model needs is missing.")
+        return table, np.flatnonzero(~incomplete)
+
+    def _observed_rows(self, X: pd.DataFrame, y: Any) -> tuple[Rows, dict[str, np.ndarray]]:
+        fit = self._fitted()
+        specification = fit.specification
+        sets = self._with_response(as_sets(X), y)
+        table, complete = self._new_table(sets, [*specification.covariates, *specification.observed])
+        require_valid(table, specification.observed)
+        if not len(complete):
+            raise InputError("No set has every value that the model needs.")
+        return fit.locate(table.iloc[complete]), self._data(specification, table.iloc[complete])
+
+
+def resolved_columns(sets: pd.DataFrame, formulas: Iterable[Formula]) -> dict[str, str]:
+    """The table's column for each name in the formulas."""
+    names = [name for formula in formulas for name in formula.names()]
+    require_columns(sets, [name for name in names if name == "year"])
+    return {name: resolve_column(sets, name, "the formula") for name in names}
+
+
+def wants_field(field: str | None, sets: pd.DataFrame) -> bool:
+    """``"auto"`` means a field if the sets have positions."""
+    require_choice("field", field or "none", ("auto", "matern", "none"))
+    if field == "auto" and not position_columns(sets):
+        remark("No field: the sets have no longitude and latitude, or x and y.")
+    return field == "matern" or (field == "auto" and bool(position_columns(sets)))
+
+
+def _checked_columns(sets: pd.DataFrame, columns: list[str], observed: Mapping[str, str]) -> list[str]:
+    require_valid(sets, {column: ROLES[column].kind for column in columns if column in ROLES} | dict(observed))
+    return list(dict.fromkeys([*columns, *observed]))
+
+
+def _checked_weights(sets: pd.DataFrame, sample_weight: Any) -> np.ndarray:
+    weights = np.ones(len(sets)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+    if weights.shape != (len(sets),):
+        raise InputError(f"sample_weight has shape {weights.shape}, but there are {len(sets)} sets.")
+    wrong = ~(np.isfinite(weights) & (weights >= 0))
+    if wrong.any():
+        raise InputError(f"The weight of {rows_of(sets, wrong)} is negative or missing. Give each set a weight.")
+    return weights

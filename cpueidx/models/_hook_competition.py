@@ -1,0 +1,207 @@
+"""Catch rates that allow for other species taking the bait."""
+
+from functools import partial
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+
+from ..diagnostics._residuals import residuals
+from ..io._columns import HOOK_OUTCOMES, require_columns
+from ..io._messages import InputError, counted, remark, require_choice, warn
+from ..io._origin import header_of, rows_of
+from ..io._values import numbers, require_complete, require_valid
+from ._estimator import IndexEstimator, Seed, resolved_columns, wants_field
+from ._field import FieldChoice
+from ._fit import Measure
+from ._hook_sets import leave_out_few_hooks, outcome_columns, outcome_counts, sampled_hooks, yearly_formula
+from ._model import Specification
+from ._screening import Screen
+from .families._hooks import HOOK_FAMILIES, SAMPLED, UNSAMPLED, HookFamily, Mem
+
+_WHOLE_LINE = ("catch", "other_catch", "effort")
+
+
+class HookCompetition(IndexEstimator):
+    """The rate at which the target species takes a bait, in fish per hook per minute.
+
+    Target and other species take baits at rates T and N, so after a soak of S minutes a hook is still baited with
+    probability ``exp(-(T + N) S)``. ``log T`` and ``log N`` each have an intercept a year, any covariates, and a
+    Matérn field that is independent from year to year. Hooks are taken as independent given those. See Luo (2020),
+    *Novel statistical analyses of longline survey data for improved indices of Atlantic halibut abundance*.
+
+    The sets need ``year``, ``soak``, ``baited``, ``target``, ``other`` and ``empty``, and positions for a field.
+    Besides what every estimator learns, ``closed_form_`` has each year's estimates from pooled counts.
+
+    Parameters
+    ----------
+    variant
+        Who emptied the empty hooks: other species that escaped (``"mem1"``), or both kinds alike (``"mem2"``).
+        ``"mem"`` has no escape, and counts any empty hooks among the other species.
+    formula, other_formula
+        Covariates, such as ``"~ depth"``. ``formula`` applies to both rates unless ``other_formula`` is given.
+    field
+        ``"matern"``, ``"none"``, or ``"auto"`` for a field whenever the sets have positions.
+    smoothness
+        Of the Matérn covariance: 0.5, 1, 1.5 or 2.5.
+    shared_parameters
+        Give the two rates' fields one range and one SD.
+    whole_line
+        Use the unsampled hooks too, from the whole line's ``catch``, ``other_catch`` and ``effort`` (hooks).
+    mean_soak
+        Give every set its year's mean soak. With no field or covariates, the fit is then the closed form.
+    per_year
+        Fit each year alone. Otherwise the years share the fields' parameters and the covariates' effects.
+    min_hooks
+        Leave out sets with fewer sampled hooks.
+    crs
+        The projection for distances, such as ``"EPSG:32620"``. By default it is chosen from the stations.
+    """
+
+    def __init__(
+        self,
+        *,
+        variant: str = "mem1",
+        formula: str | None = None,
+        other_formula: str | None = None,
+        field: str | None = "auto",
+        smoothness: float = 1.0,
+        shared_parameters: bool = False,
+        whole_line: bool = False,
+        mean_soak: bool = False,
+        per_year: bool = False,
+        min_hooks: int | None = None,
+        crs: str | None = None,
+    ) -> None:
+        self.variant = variant
+        self.formula = formula
+        self.other_formula = other_formula
+        self.field = field
+        self.smoothness = smoothness
+        self.shared_parameters = shared_parameters
+        self.whole_line = whole_line
+        self.mean_soak = mean_soak
+        self.per_year = per_year
+        self.min_hooks = min_hooks
+        self.crs = crs
+
+    def fit(self, X: pd.DataFrame, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit to a table with one row for each set. ``y`` is not used: the outcomes are columns of ``X``."""
+        super().fit(X, y, sample_weight)
+        fit = self._fit
+        sums = pd.DataFrame((_tallies(fit.sets) * fit.weights).T).groupby(fit.set_years).sum().to_numpy().T
+        target, other, escape = _family(fit.specification).closed_form(sums[:4], sums[4] / sums[5])
+        columns = {"year": fit.years, "rate_target": target, "rate_other": other, "escape": escape}
+        self.closed_form_ = pd.DataFrame(columns | {"mean_soak": sums[4] / sums[5]})
+        if fit.family is Mem:
+            self.closed_form_["escape"] = 0.0
+        return self
+
+    def predict(
+        self,
+        X: pd.DataFrame,
+        return_std: bool = False,
+        *,
+        bias_correction: str = "none",
+        rate: str = "target",
+    ) -> Any:
+        """As for any estimator, of the ``"target"`` or the ``"other"`` species' rate."""
+        require_choice("rate", rate, ("target", "other"))
+        if rate == "other":
+            return self._predict(X, HookFamily.other_rate, (1,), return_std, bias_correction)
+        return super().predict(X, return_std, bias_correction=bias_correction)
+
+    def residuals(self, kind: str = "quantile", *, seed: Seed = 0, outcome: str = "target") -> pd.Series:
+        """As for any estimator, of the count of one ``outcome``: baited, target, other or empty."""
+        fit = self._fitted()
+        require_choice("outcome", outcome, HOOK_OUTCOMES[: 3 if fit.family is Mem else 4])
+        place = HOOK_OUTCOMES.index(outcome)
+        distribution = partial(_family(fit.specification).distribution, outcome=place)
+        return residuals(fit, kind, seed, distribution, fit.data[SAMPLED[place]])
+
+    def _specify(self, sets: pd.DataFrame) -> Specification:
+        require_choice("variant", self.variant, HOOK_FAMILIES)
+        family = HOOK_FAMILIES[self.variant]
+        observed = outcome_columns(sets, family is not Mem, also=("soak",)) | {"soak": "positive"}
+        if self.whole_line and family is Mem:
+            raise InputError("The whole-line likelihood needs empty hooks to be modelled. Use mem1 or mem2.")
+        texts = (self.formula, self.other_formula or self.formula, None)
+        formulas = [yearly_formula(text) for text in texts[: len(family.predictors)]]
+        labels = ("shared", "shared") if self.shared_parameters else ("target", "other")
+        fields = [FieldChoice(k, label, self.smoothness) for k, label in enumerate(labels)]
+        columns = resolved_columns(sets, formulas)
+        return Specification(family, formulas, columns, observed, fields if wants_field(self.field, sets) else [])
+
+    def _screen(self, screen: Screen) -> None:
+        leave_out_few_hooks(screen, self.min_hooks)
+        years, baited = numbers(screen.sets, "year"), numbers(screen.sets, "baited")
+        stripped = ~np.isin(years, years[screen.kept & (baited > 0)])
+        screen.leave_out(stripped, "no bait was left on any set that year, so the catch rates have no upper bound")
+        if (saturated := screen.kept & (baited == 0)).any():
+            remark(
+                f"{counted(saturated.sum(), 'set')} had no bait left ({rows_of(screen.sets, saturated)}). "
+                "They are used, but put only a lower bound on how fast baits went there."
+            )
+
+    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+        counts, soak = outcome_counts(sets), numbers(sets, "soak")
+        rest = _unsampled_counts(sets, counts) if self.whole_line else np.zeros((3, len(sets)))
+        if specification.family is Mem:
+            counts = np.array([counts[0], counts[1], counts[2] + counts[3], 0.0 * soak])
+        if self.mean_soak:
+            soak = pd.Series(soak).groupby(numbers(sets, "year")).transform("mean").to_numpy()
+        return dict(zip((*SAMPLED, *UNSAMPLED, "soak"), (*counts, *rest, soak), strict=True))
+
+    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
+        rate = partial(_pooled_rate, _family(specification))
+        return Measure("fish per hook per minute", False, _tallies, rate, undefined="no bait left or nothing landed")
+
+    def _simulated(
+        self,
+        specification: Specification,
+        sets: pd.DataFrame,
+        predictors: np.ndarray,
+        random: np.random.Generator,
+    ) -> pd.DataFrame:
+        require_columns(sets, ["soak"])
+        require_valid(sets, ["soak"])
+        require_complete(sets, ["soak"], "Give every set a soak time.")
+        chances = np.exp(_family(specification).log_probabilities(predictors, numbers(sets, "soak"))).T
+        chances /= chances.sum(axis=1, keepdims=True)
+        hooks = sampled_hooks(sets)
+        counts = random.multinomial(hooks, chances)
+        result = sets.assign(**dict(zip(HOOK_OUTCOMES, counts.T, strict=True)))
+        if all(role in sets for role in _WHOLE_LINE):
+            unsampled = np.nan_to_num(numbers(sets, "effort") - hooks).clip(0).astype(int)
+            whole = counts + random.multinomial(unsampled, chances)
+            result = result.assign(catch=whole[:, 1], other_catch=whole[:, 2])
+        return result
+
+
+def _family(specification: Specification) -> type[HookFamily]:
+    return cast(type[HookFamily], specification.family)
+
+
+def _tallies(sets: pd.DataFrame) -> np.ndarray:
+    return np.vstack([outcome_counts(sets), numbers(sets, "soak"), np.ones(len(sets))])
+
+
+def _pooled_rate(family: type[HookFamily], sums: np.ndarray) -> np.ndarray:
+    return family.closed_form(sums[:4], sums[4] / sums[5])[0]
+
+
+def _unsampled_counts(sets: pd.DataFrame, counts: np.ndarray) -> np.ndarray:
+    """Target, other and no fish on the rest of the line; zeros where the totals cannot be right."""
+    require_columns(sets, _WHOLE_LINE)
+    require_valid(sets, dict.fromkeys(_WHOLE_LINE, "count"))
+    whole = np.array([numbers(sets, role) for role in _WHOLE_LINE])
+    target, other, hooks = whole - [counts[1], counts[2], counts.sum(axis=0)]
+    rest = np.array([target, other, hooks - target - other])
+    unusable = ~(rest >= 0).all(axis=0)
+    if unusable.any():
+        totals = ", ".join(header_of(sets, role) for role in _WHOLE_LINE)
+        warn(
+            f"Only the sampled hooks are used in {counted(unusable.sum(), 'set')} ({rows_of(sets, unusable, 20)}): "
+            f"the whole line's totals ({totals}) are missing, or leave a negative count beside the sample."
+        )
+    return np.where(unusable, 0.0, rest)

@@ -1,0 +1,55 @@
+"""Latent parts of a linear predictor, as a model sees them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..inference._prediction import Projection
+from ..inference._problem import Effect
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table of sets or cells, with their positions in km if the model has a use for them."""
+
+    table: pd.DataFrame
+    positions: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def take(self, numbers: np.ndarray) -> "Rows":
+        return Rows(self.table.iloc[numbers], None if self.positions is None else self.positions[numbers])
+
+
+class LatentPart(ABC):
+    """A field, a smooth or a random intercept.
+
+    ``starts`` maps the names of its variance parameters, the log SD last, to first guesses. Parts that use the
+    same name share that parameter. ``title`` and ``collapse_advice`` are for the check on its SD.
+    """
+
+    label: str
+    title: str
+    collapse_advice: str
+    predictor: int
+    starts: Mapping[str, float]
+
+    @abstractmethod
+    def effects(self, places: np.ndarray) -> Sequence[Effect]:
+        """Its effects on the fitted rows, given where its parameters stand among the variance parameters."""
+
+    @abstractmethod
+    def project(self, rows: Rows, parameters: np.ndarray) -> Projection | None:
+        """At new rows, all of one year; None where it is left at zero."""
+
+
+class RandomPart(LatentPart):
+    """A part that another survey would meet with other values; a smooth is not one."""
+
+    @abstractmethod
+    def draw(self, rows: Rows, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """New values at the rows."""

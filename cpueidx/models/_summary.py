@@ -1,0 +1,74 @@
+"""A fit as text."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ..io._messages import counted
+from ._fit import Fit
+from .formula._formula import CONSTANT
+
+if TYPE_CHECKING:
+    from ._estimator import IndexEstimator
+
+
+class Summary(str):
+    """Text that shows as itself at a prompt, without quotes."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def describe_model(fit: Fit) -> list[str]:
+    """The family, each predictor's formula and any fields, a line each."""
+    specification = fit.specification
+    span = "each year alone" if fit.per_year else "years together"
+    lines = [f"Model: {fit.family.name}, {span}"]
+    for k, (name, formula) in enumerate(zip(fit.family.predictors, specification.formulas, strict=True)):
+        fields = "".join(
+            f" + yearly Matern field (smoothness {f.smoothness:g})" for f in specification.fields if f.predictor == k
+        )
+        if formula != CONSTANT or fields:
+            lines.append(f"  {name}: {formula}{fields}")
+    return lines
+
+
+def summarise(estimator: "IndexEstimator", fit: Fit) -> Summary:
+    left_out = f" ({len(estimator.left_out_):,} left out)" if len(estimator.left_out_) else ""
+    lines = [
+        *describe_model(fit),
+        f"{counted(estimator.n_sets_, 'set')}{left_out} in {counted(len(fit.years), 'year')}",
+        f"Log-likelihood {estimator.log_likelihood_:.3f}, AIC {estimator.aic_:.1f}, BIC {estimator.bic_:.1f}, "
+        f"{counted(estimator.n_parameters_, 'parameter')}",
+        "",
+        _parameter_lines(estimator.parameters_, fit),
+    ]
+    if fit.has_field:
+        lines.append("The range is phi in (h / phi)^nu K_nu(h / phi). sdmTMB prints sqrt(8 nu) times as much.")
+    lines.append("")
+    for check, status, detail in estimator.checks_.itertuples(index=False):
+        lines.append(textwrap.fill(f"{status:8}{check}: {detail}", 100, subsequent_indent=" " * 8))
+    return Summary("\n".join(lines))
+
+
+def _parameter_lines(parameters: pd.DataFrame, fit: Fit) -> str:
+    """Parameters that are levels rather than contrasts are also shown off their log or logit scale."""
+    is_level = []
+    for model in fit.models:
+        for predictor in model.predictors:
+            is_level += [term == predictor.terms[0] and len(term) <= 1 for term in predictor.term_of_column]
+        is_level += [True] * (len(model.names) - model.problem.n_coefficients)
+    width = max(map(len, [*parameters["name"], "parameter"]))
+    lines = [f"{'parameter':{width}} {'estimate':>10} {'se':>9}  natural scale"]
+    for (name, estimate, se), level in zip(parameters.itertuples(index=False), is_level, strict=True):
+        link = name.split(": ", 1)[-1 if fit.per_year else 0].partition("_")[0]
+        natural = (
+            f"{(expit if link == 'logit' else np.exp)(estimate):.4g}" if level and link in ("log", "logit") else ""
+        )
+        lines.append(f"{name:{width}} {estimate:10.4f} {'-' if np.isnan(se) else f'{se:.4f}':>9}  {natural}".rstrip())
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Distributions of one set's observations, given its linear predictors."""

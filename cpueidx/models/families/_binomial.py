@@ -1,0 +1,46 @@
+"""``y`` successes in ``trials``."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+from scipy.special import expit, gammaln, logit
+
+from ._family import Data, Distribution, Family, Freedom, Predictors
+
+
+def log_expit(x: Any) -> jax.Array:
+    """The log of the probability whose logit is ``x``, for ``|x|`` up to a few hundred."""
+    return -jnp.log1p(jnp.exp(-x))
+
+
+class Binomial(Family):
+    name = "binomial"
+    predictors = ("logit_probability",)
+    limits: ClassVar = {("logit_probability", -1): "no successes", ("logit_probability", 1): "no failures"}
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        return data["y"] * log_expit(eta[0]) + (data["trials"] - data["y"]) * log_expit(-eta[0])
+
+    @classmethod
+    def constant(cls, data: Data) -> np.ndarray:
+        return gammaln(data["trials"] + 1) - gammaln(data["y"] + 1) - gammaln(data["trials"] - data["y"] + 1)
+
+    @classmethod
+    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+        return jax.nn.sigmoid(eta[0])
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        return stats.binom(data["trials"].astype(int), expit(eta[0]))
+
+    @classmethod
+    def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
+        return [logit((data["y"].sum() + 0.5) / (data["trials"].sum() + 1)) + offsets[0] - offsets[0].mean()]
+
+    @classmethod
+    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+        return Freedom(data["y"] == 0, data["y"] == data["trials"])

@@ -1,0 +1,42 @@
+"""A surface seen with normal noise, for kriging."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+
+from ._family import Data, Distribution, Family, Predictors
+
+
+class Gaussian(Family):
+    name = "gaussian"
+    predictors = ("mean", "log_nugget_sd")
+    boundaries: ClassVar = {
+        ("log_nugget_sd", -1): "the field explains all the variation, so the surface passes through the data."
+    }
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        return -eta[1] - 0.5 * ((data["y"] - eta[0]) * jnp.exp(-eta[1])) ** 2
+
+    @classmethod
+    def constant(cls, data: Data) -> np.ndarray:
+        return np.full(len(data["y"]), -0.5 * np.log(2.0 * np.pi))
+
+    @classmethod
+    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+        return eta[0]
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        return stats.norm(eta[0], np.exp(eta[1]))
+
+    @classmethod
+    def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
+        return [data["y"], np.log(cls.units(data)[0])]
+
+    @classmethod
+    def units(cls, data: Data) -> np.ndarray:
+        return np.array([data["y"].std() or 1.0, 1.0])

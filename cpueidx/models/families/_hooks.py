@@ -1,0 +1,168 @@
+"""The multinomial exponential models of Rothschild and of Etienne et al., as Luo (2020) sets them out.
+
+Target and other species take a bait at rates T and N per minute. After a soak S a hook is still baited with
+probability ``exp(-(T + N) S)``; otherwise the target came first with probability ``T / (T + N)``.
+
+The data are the sampled hooks' ``baited``, ``y`` (target), ``other`` and ``empty``, the ``soak``, and the rest
+of the line as ``rest_target``, ``rest_other`` and ``rest_no_fish``, which are all zero to leave it out.
+"""
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+from scipy.special import gammaln
+
+from ._family import Data, Distribution, Family, Freedom, Predictors
+
+SAMPLED = ("baited", "y", "other", "empty")
+UNSAMPLED = ("rest_target", "rest_other", "rest_no_fish")
+
+
+class HookFamily(Family):
+    observed = (*SAMPLED, *UNSAMPLED)
+    overdispersion_advice = "Use --field matern, or --aggregate area for a bootstrap over sets."
+    limits: ClassVar = {
+        ("log_rate_target", -1): "no target catch",
+        ("log_rate_other", -1): "no bait taken by other species",
+        ("log_rate_other", 1): "no bait left",
+        ("logit_escape", -1): "no empty hooks",
+        ("logit_escape", 1): "no catch among the hooks that lost their bait",
+    }
+
+    @classmethod
+    @abstractmethod
+    def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
+        """Log probabilities of target, other and empty for a hook that lost its bait.
+
+        ``target`` and ``other`` are the log shares of the two rates; ``xp`` is NumPy or ``jax.numpy``.
+        """
+
+    @classmethod
+    def target_share(cls, target: Any, other: Any, empty: Any) -> Any:
+        """The estimate of ``T / (T + N)`` from pooled counts."""
+        return target / (target + other + empty)
+
+    @classmethod
+    def escape(cls, target: Any, other: Any, empty: Any) -> Any:
+        """The estimate of the escape probability from pooled counts."""
+        return empty / (other + empty)
+
+    @classmethod
+    def closed_form(cls, counts: np.ndarray, soak: Any) -> tuple[Any, Any, Any]:
+        """T, N and the escape probability for one soak time, from counts in the order of ``SAMPLED``.
+
+        The rates are not finite where no bait is left.
+        """
+        baited, *lost = counts
+        with np.errstate(all="ignore"):
+            rate = np.log1p(sum(lost) / baited) / soak
+            share = np.where(sum(lost) > 0, cls.target_share(*lost), 0.0)
+            return rate * share, rate * (1.0 - share), cls.escape(*lost)
+
+    @classmethod
+    def log_probabilities(cls, eta: Predictors, soak: Any, xp: Any = np) -> list[Any]:
+        """Of a hook's four outcomes, in the order of ``SAMPLED``."""
+        rate = xp.exp(eta[0]) + xp.exp(eta[1])
+        log_rate, log_lost = xp.log(rate), xp.log(-xp.expm1(-rate * soak))
+        fates = cls.log_fates(eta[0] - log_rate, eta[1] - log_rate, eta, xp)
+        return [-rate * soak, *(log_lost + fate for fate in fates)]
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        baited, target, other, empty = cls.log_probabilities(eta, data["soak"], jnp)
+        return (
+            data["baited"] * baited
+            + (data["y"] + data["rest_target"]) * target
+            + (data["other"] + data["rest_other"]) * other
+            + data["empty"] * empty
+            + data["rest_no_fish"] * jnp.logaddexp(baited, empty)
+        )
+
+    @staticmethod
+    def other_rate(eta: Predictors, data: Data) -> jax.Array:
+        return jnp.exp(eta[1])
+
+    @classmethod
+    def constant(cls, data: Data) -> np.ndarray:
+        groups = [np.array([data[name] for name in names]) for names in (SAMPLED, UNSAMPLED)]
+        return np.sum([gammaln(g.sum(axis=0) + 1) - gammaln(g + 1).sum(axis=0) for g in groups], axis=0)
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data, outcome: int = 1) -> Distribution:
+        """Of the count of one outcome among the sampled hooks."""
+        hooks = np.sum([data[name] for name in SAMPLED], axis=0)
+        return stats.binom(hooks.astype(int), np.exp(cls.log_probabilities(eta, data["soak"])[outcome]))
+
+    @classmethod
+    def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
+        counts = np.array([data[name].sum() + 0.5 for name in SAMPLED])
+        target, other, escape = cls.closed_form(counts, data["soak"].mean())
+        guesses = np.log([target, other, escape / (1.0 - escape)])
+        return [guess + offset - offset.mean() for guess, offset in zip(guesses, offsets, strict=False)]
+
+    @classmethod
+    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+        target, other = data["y"] + data["rest_target"], data["other"] + data["rest_other"]
+        if predictor == 0:
+            return Freedom(target == 0, np.zeros(len(target), bool))
+        if predictor == 1:
+            return Freedom(other + data["empty"] == 0, (data["baited"] == 0) & (limits[0] < 0))
+        return Freedom(data["empty"] == 0, cls._could_have_escaped(target, other) == 0)
+
+    @classmethod
+    def _could_have_escaped(cls, target: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return other
+
+
+class Mem(HookFamily):
+    """Nothing escapes. Empty hooks are counted among the other species, so ``data["empty"]`` is zero."""
+
+    name = "mem"
+    predictors = ("log_rate_target", "log_rate_other")
+
+    @classmethod
+    def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
+        return target, other, xp.full_like(other, -1e3)  # a probability of zero whose log times 0 is 0
+
+
+class Mem1(HookFamily):
+    """Only other species escape."""
+
+    name = "mem1"
+    predictors = ("log_rate_target", "log_rate_other", "logit_escape")
+
+    @classmethod
+    def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
+        log_held = -xp.log1p(xp.exp(eta[2]))
+        return target, other + log_held, other + log_held + eta[2]
+
+
+class Mem2(HookFamily):
+    """Target and other species escape alike."""
+
+    name = "mem2"
+    predictors = Mem1.predictors
+
+    @classmethod
+    def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
+        log_held = -xp.log1p(xp.exp(eta[2]))
+        return target + log_held, other + log_held, log_held + eta[2]
+
+    @classmethod
+    def target_share(cls, target: Any, other: Any, empty: Any) -> Any:
+        return target / (target + other)
+
+    @classmethod
+    def escape(cls, target: Any, other: Any, empty: Any) -> Any:
+        return empty / (target + other + empty)
+
+    @classmethod
+    def _could_have_escaped(cls, target: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return target + other
+
+
+HOOK_FAMILIES: dict[str, type[HookFamily]] = {family.name: family for family in (Mem, Mem1, Mem2)}

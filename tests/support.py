@@ -1,0 +1,82 @@
+"""Data for the tests: a survey simulated without the package's help, and the shared reference files."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+def shared(relative):
+    path = SHARED / relative
+    if not path.exists():
+        pytest.skip(f"the reference data are absent: ../shared/{relative}")
+    return path
+
+
+def reference(relative):
+    return json.loads(shared(f"reference/{relative}.json").read_text())
+
+
+def matern(first, second, range_km, sd=1.0, smoothness=1.0):
+    x = np.maximum(cdist(first, second) / range_km, 1e-12)
+    return sd**2 * x**smoothness * kv(smoothness, x) / (gamma(smoothness) * 2 ** (smoothness - 1))
+
+
+def hook_chances(target, other, soak, escape):
+    """MEM1's baited, target, other and empty, with the sets down the rows."""
+    baited = np.exp(-(target + other) * soak)
+    per_rate = (1 - baited) / (target + other)
+    return np.column_stack([baited, per_rate * target, per_rate * other * (1 - escape), per_rate * other * escape])
+
+
+def hook_survey(seed=0, years=(2020, 2021), n=45, sds=(1.0, 0.7), range_km=30.0, depth_slope=0.0):
+    """Stations in a square of 200 km. The column ``true_rate`` is the target's."""
+    random = np.random.default_rng(seed)
+    surveys = []
+    for year in years:
+        xy = random.uniform(0, 200, (n, 2))
+        root = np.linalg.cholesky(matern(xy, xy, range_km) + 1e-9 * np.eye(n))
+        sets = pd.DataFrame({"year": year, "x": xy[:, 0], "y": xy[:, 1], "soak": random.integers(300, 600, n)})
+        sets["depth"] = random.uniform(50, 250, n).round()
+        sets["stratum"] = np.where(sets["x"] < 100, "west", "east")
+        effect = depth_slope * (sets["depth"].to_numpy() - 150)
+        sets["true_rate"] = 6e-5 * np.exp(sds[0] * root @ random.standard_normal(n) + effect)
+        other = 1.5e-3 * np.exp(sds[1] * root @ random.standard_normal(n))
+        chances = hook_chances(sets["true_rate"].to_numpy(), other, sets["soak"].to_numpy(), 0.8)
+        sets[["baited", "target", "other", "empty"]] = random.multinomial(300, chances)
+        surveys.append(sets)
+    return pd.concat(surveys, ignore_index=True)
+
+
+def square_grid(side, size_km=200.0):
+    centres = (np.arange(side) + 0.5) * size_km / side
+    return pd.DataFrame(np.stack(np.meshgrid(centres, centres), -1).reshape(-1, 2), columns=["x", "y"])
+
+
+def in_degrees(table, longitude, latitude):
+    """x and y turned into degrees about a point, keeping distances from it."""
+    import pyproj
+
+    projection = pyproj.Proj(f"+proj=aeqd +lon_0={longitude} +lat_0={latitude} +datum=WGS84 +units=km")
+    east, north = projection(table["x"].to_numpy() - 100, table["y"].to_numpy() - 100, inverse=True)
+    return table.drop(columns=["x", "y"]).assign(longitude=east, latitude=north)
+
+
+def without_target(sets, marked):
+    """The same sets, had every target fish on the marked ones been another species."""
+    return sets.assign(other=sets["other"] + sets["target"] * marked, target=sets["target"] * ~marked)
+
+
+def without_bait(sets, marked):
+    return sets.assign(empty=sets["empty"] + sets["baited"] * marked, baited=sets["baited"] * ~marked)
+
+
+def parameters(model):
+    return model.parameters_.set_index("name")
