@@ -1,13 +1,15 @@
 """Annual abundance indices for fish stock assessments, from survey and logbook sets.
 
-The public names are those in ``__all__``, here and in ``cpueidx.diagnostics``. Each is imported on first use.
+The public names are those in ``__all__``, here, in ``cpueidx.diagnostics`` and in ``cpueidx.logbook``.
+Each is imported on first use.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import diagnostics
+    from . import diagnostics, logbook
+    from .diagnostics._residual_gam import ResidualGAM
     from .io._boundary import read_boundary
     from .io._grid import read_grid, read_strata
     from .io._messages import AnalysisWarning, InputError
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from .models._bait_loss import BaitLoss
     from .models._hook_competition import HookCompetition
     from .models._kriging import Kriging
+    from .models._standardised import LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, ZeroInflatedCPUE
 
 __version__ = "0.1.0"
 
@@ -24,7 +27,13 @@ __all__ = [
     "HookCompetition",
     "InputError",
     "Kriging",
+    "LognormalCPUE",
+    "NegativeBinomialCPUE",
+    "ResidualGAM",
+    "StandardisedCPUE",
+    "ZeroInflatedCPUE",
     "diagnostics",
+    "logbook",
     "read_boundary",
     "read_grid",
     "read_strata",
@@ -37,6 +46,11 @@ _HOMES = {
     "HookCompetition": "models._hook_competition",
     "InputError": "io._messages",
     "Kriging": "models._kriging",
+    "LognormalCPUE": "models._standardised",
+    "NegativeBinomialCPUE": "models._standardised",
+    "StandardisedCPUE": "models._standardised",
+    "ZeroInflatedCPUE": "models._standardised",
+    "ResidualGAM": "diagnostics._residual_gam",
     "read_boundary": "io._boundary",
     "read_grid": "io._grid",
     "read_strata": "io._grid",

@@ -80,3 +80,21 @@ def without_bait(sets, marked):
 
 def parameters(model):
     return model.parameters_.set_index("name")
+
+
+def logbook(seed=0, n=600, theta=2.0):
+    """Four years of NB2 catches with area and vessel effects. ``true_mean`` is each set's expected catch."""
+    random = np.random.default_rng(seed)
+    year, area, vessel = (random.integers(size, size=n) for size in (4, 3, 10))
+    sets = pd.DataFrame({"year": 2020 + year, "area": np.array(["north", "south", "west"])[area]})
+    sets = sets.assign(
+        vessel=[f"V{v}" for v in vessel], hooks=random.integers(500, 2000, n), depth=random.uniform(20, 300, n)
+    )
+    sets[["x", "y"]] = random.uniform(0, 200, (n, 2))
+    effects = np.log([1.0, 1.5, 0.7, 1.2])[year] + np.array([0, 0.5, -0.4])[area] + np.linspace(-0.6, 0.6, 10)[vessel]
+    sets["true_mean"] = 0.002 * sets["hooks"] * np.exp(effects)
+    return with_counts(sets, sets["true_mean"], theta, seed)
+
+
+def with_counts(sets, mean, theta=2.0, seed=0):
+    return sets.assign(catch=np.random.default_rng(seed + 1).negative_binomial(theta, theta / (theta + mean)))

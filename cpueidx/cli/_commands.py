@@ -13,7 +13,7 @@ from ._settings import Settings, flag
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write index.csv and fit.json here.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write index.csv, fit.json and any diagnostics here.")]
 
 
 def _print_version(wanted: bool) -> None:

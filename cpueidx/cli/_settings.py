@@ -22,8 +22,16 @@ def _index(help: str, metavar: str) -> Any:
 class Settings:
     survey: Path = _setting("The sets, one row each.", "FILE", default=...)
     column: list[str] | None = _setting("A column whose header is not recognised. Repeatable.", "ROLE=NAME")
-    model: str | None = _setting("mem, mem1, mem2 or binomial. Default: mem1.", "NAME")
-    formula: str | None = _model('Covariates, such as "~ depth".', "TEXT")
+    model: str | None = _setting(
+        "mem, mem1, mem2, binomial, poisson, nb2, zinb, hurdle-nb2, tweedie, delta-gamma, delta-lognormal or "
+        "lognormal. Default: mem1 with hook condition, else nb2 for counts, else tweedie.",
+        "NAME",
+    )
+    formula: str | None = _model('As in R: "catch ~ year + area + offset(log(hooks))", or for hooks "~ depth".', "TEXT")
+    zero_formula: str | None = _model("The right side for the zeros of a two-part model.", "TEXT")
+    weights: str | None = _model("A column that multiplies each set's log-likelihood.", "COLUMN")
+    cv: str | None = _model("A column of known CVs, for the lognormal.", "COLUMN")
+    process_error: bool = _model("Estimate a CV that adds to the known ones.", default=False)
     other_formula: str | None = _model("Covariates of the other species' rate, if they differ.", "TEXT")
     field: str | None = _model("Default: matern for hook models with positions.", "matern|none")
     smoothness: float | None = _model("Of the Matern field. Default: 1.", "0.5|1|1.5|2.5")
@@ -41,7 +49,21 @@ class Settings:
     strata: Path | None = _index("The strata's areas.", "FILE")
     reference: list[str] | None = _setting("Where to hold a covariate. Repeatable.", "NAME=VALUE")
     n_bootstrap: int | None = _index("Draws for --aggregate area. Default: 15000.", "N")
-    seed: int | None = _index("For repeatable draws. Default: 0.", "N")
+    core_fleet: str | None = _setting("Keep the vessels with SETS sets in each of YEARS years.", "YEARS,SETS")
+    cluster_species: str | None = _setting("Columns of catches from which to make the factor 'cluster'.", "A,B,...")
+    n_clusters: int = _setting("How many targeting clusters.", "N", default=3)
+    bayes: bool = _model("Sample the posterior by NUTS.", default=False)
+    prior: list[str] | None = _setting('Such as "theta=gamma(2, 1)". Repeatable.', "NAME=DISTRIBUTION")
+    chains: int | None = _model("Default: 4.", "N")
+    draws: int | None = _model("Kept from each chain. Default: 2000.", "N")
+    select: str | None = _setting("Choose among the formula's terms, one at a time.", "forward|backward")
+    criterion: str | None = _setting("For --select. Default: aic, or dic with --bayes.", "aic|bic|dic|deviance")
+    keep: list[str] | None = _setting("A term that --select must keep. Repeatable.", "TERM")
+    cross_validate: str | None = _setting("Hold out sets, blocks of space or a column's levels.", "row|block|COLUMN")
+    folds: int = _setting("For --cross-validate.", "N", default=5)
+    diagnostics: bool = _setting("Run every diagnostic; with --out, write each table and figure.", default=False)
+    covariate: list[str] | None = _setting("A further column to check the residuals against. Repeatable.", "COLUMN")
+    seed: int = _setting("For repeatable draws.", "N", default=0)
 
     def given(self, goes_to: str) -> dict[str, Any]:
         """The settings for one destination that differ from their defaults."""

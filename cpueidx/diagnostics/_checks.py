@@ -12,15 +12,18 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ..io._messages import listed, warn
+from ..io._origin import rows_of
 from ..models._field import YearlyField
+from ..models._sampled_model import SampledModel
 
 if TYPE_CHECKING:
     from ..models._fit import Fit
     from ..models._model import Model
 
 _COLLAPSED_SD = 0.01
+_RUN_OFF_SE = 100.0
 _OVERDISPERSED = 1.5
-_SIMPLIFY = "Drop a covariate, merge rare levels, fit the years together, or try --field none."
+_SIMPLIFY = "Drop a term, merge rare levels, fit the years together, or leave out a field."
 
 
 class Check(NamedTuple):
@@ -34,13 +37,11 @@ def run_checks(fit: "Fit") -> pd.DataFrame:
     checks = []
     for model in fit.models:
         years = fit.years_of(model)
-        for found in (
-            _gradient(model),
-            _hessian(model),
-            *_boundaries(model),
-            *_latent_parts(model),
-            *_spread(model),
-        ):
+        if isinstance(model, SampledModel):
+            own = [*_mixing(model), *_spread(model)]
+        else:
+            own = [_gradient(model), _hessian(model), *_boundaries(model), *_latent_parts(model), *_spread(model)]
+        for found in own:
             check = found._replace(check=f"{found.check} in {years[0]}") if fit.per_year else found
             checks.append(check)
             if check.status != "passed":
@@ -63,35 +64,66 @@ def _gradient(model: "Model") -> Check:
 
 def _hessian(model: "Model") -> Check:
     if not model.optimum.positive_definite:
-        detail = f"it is not positive definite: the data do not settle the parameters, so there are no SEs. {_SIMPLIFY}"
-        return Check("Hessian", "failed", detail)
-    flat = model.optimum.flat[: model.problem.n_coefficients] & ~_at_known_boundary(model).any(axis=0)
+        detail = "it is not positive definite: the data do not settle the parameters, so there are no SEs."
+        return Check("Hessian", "failed", f"{detail} {_SIMPLIFY}")
+    flat = model.optimum.flat[: model.problem.n_coefficients].copy()
+    for k, rows, _ in _at_boundaries(model):
+        flat[model.problem.spans[k]] &= model.problem.designs[k].scaled(~rows).largest() > 0
     if flat.any():
         names = listed(np.array(model.names)[np.flatnonzero(flat)])
         return Check(
-            "Hessian",
-            "failed",
-            f"the likelihood does not depend on {names}, so no SE allows for it. {_SIMPLIFY}",
+            "Hessian", "failed", f"the likelihood does not depend on {names}, so no SE allows for it. {_SIMPLIFY}"
         )
     return Check("Hessian", "passed", "it is positive definite.")
 
 
-def _at_known_boundary(model: "Model") -> np.ndarray:
-    """For each of the family's ``boundaries``, the coefficients that have run to it."""
-    result = np.zeros((len(model.family.boundaries), model.problem.n_coefficients), bool)
-    for marks, (name, sign) in zip(result, model.family.boundaries, strict=True):
+def _at_boundaries(model: "Model") -> Iterator[tuple[int, np.ndarray, str]]:
+    """For each of the family's ``boundaries``: its predictor, the rows that are far towards it, and its meaning."""
+    for (name, sign), meaning in model.family.boundaries.items():
         k = model.family.predictors.index(name)
-        span = model.problem.spans[k]
-        beyond = sign * (model.optimum.point.predictors[k] - model.first_guesses[k]) > 3.0
-        reaches_other_rows = model.problem.designs[k].scaled(~beyond).largest() > 0
-        marks[span] = model.optimum.flat[span] & ~reaches_other_rows
-    return result
+        yield k, sign * (model.fitted_predictors[k] - model.first_guesses[k]) > 3.0, meaning
+
+
+def _unsettled(model: "Model", k: int) -> np.ndarray:
+    """The sets at which a predictor has run off towards infinity."""
+    design, span = model.problem.designs[k], model.problem.spans[k]
+    flat, block = model.optimum.flat[span], model.optimum.covariance[span, span]
+    variance = design.paired(np.nan_to_num(block) + np.diag(1e30 * flat), design)
+    return (variance > (_RUN_OFF_SE * model.problem.units[k]) ** 2) & model.predictors[k].informative
 
 
 def _boundaries(model: "Model") -> Iterator[Check]:
-    for marks, ((name, _), meaning) in zip(_at_known_boundary(model), model.family.boundaries.items(), strict=True):
-        if marks.any():
-            yield Check(f"{name} at its limit", "warning", meaning)
+    unsettled = [_unsettled(model, k) for k in range(len(model.predictors))]
+    for k, rows, meaning in _at_boundaries(model):
+        if (reached := rows & unsettled[k]).any():
+            where = f"in {reached.sum():,} sets, " if (model.predictors[k].informative & ~reached).any() else ""
+            yield Check(f"{model.family.predictors[k]} at its limit", "warning", where + meaning)
+            unsettled[k] &= ~rows
+    for name, rows in zip(model.family.predictors, unsettled, strict=True):
+        if rows.any():
+            detail = (
+                f"{name} has run off to infinity at {rows_of(model.rows.table, rows)}, as some mix of covariates "
+                "separates their catches from the rest. Merge rare levels, or drop a term."
+            )
+            yield Check("separation", "warning", detail)
+
+
+def _mixing(model: SampledModel) -> Iterator[Check]:
+    r_hat, size = (np.nan_to_num(values, nan=bad) for values, bad in zip(model.convergence, (np.inf, 0), strict=True))
+    diverging = model.posterior.statistics["diverging"]
+    yield _graded("R-hat", r_hat.max(), (1.01, 1.05), f"the largest is {r_hat.max():.3f}.", "Raise --draws.")
+    yield _graded(
+        "effective sample size", -size.min(), (-400, -100), f"the least is {size.min():,.0f}.", "Raise --draws."
+    )
+    advice = "The draws may miss part of the posterior. Use a tighter prior, such as coefficients=normal(0, 3)."
+    yield _graded(
+        "divergences", diverging.mean(), (0.001, 0.02), f"{diverging.sum()} of {diverging.size:,} draws.", advice
+    )
+
+
+def _graded(name: str, value: float, limits: tuple[float, float], detail: str, advice: str) -> Check:
+    status = ("passed", "warning", "failed")[int(np.searchsorted(limits, value))]
+    return Check(name, status, detail if status == "passed" else f"{detail} {advice}")
 
 
 def _latent_parts(model: "Model") -> Iterator[Check]:
@@ -133,7 +165,7 @@ def _spread(model: "Model") -> Iterator[Check]:
     degrees = problem.weights[used].sum() - problem.designs[0].width
     if not advice or model.specification.fields or degrees < 1:
         return
-    expected = model.family.distribution(model.optimum.point.predictors, problem.data)
+    expected = model.family.distribution(model.fitted_predictors, problem.data)
     squares = (problem.data["y"] - expected.mean()) ** 2 / np.maximum(expected.var(), 1e-300)
     ratio = float(problem.weights[used] @ squares[used] / degrees)
     if ratio > _OVERDISPERSED and chdtrc(degrees, ratio * degrees) < 0.01:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..inference._derivatives import evaluate
+from ..inference._rows import saturated
 from ..io._messages import require_choice
 
 if TYPE_CHECKING:
@@ -22,10 +24,10 @@ def residuals(
     observed: np.ndarray | None = None,
 ) -> pd.Series:
     """Of the family's response, or of other observations with their own distribution."""
-    require_choice("kind", kind, ("quantile", "pearson", "response"))
+    require_choice("kind", kind, ("quantile", "pearson", "deviance", "response"))
     random = np.random.default_rng(seed)
     y = fit.data["y"] if observed is None else observed
-    predictors = fit.predictors(fit.rows, random) if kind == "quantile" else fit.fitted_predictors
+    predictors = fit.draw_fitted_predictors(random) if kind == "quantile" else fit.fitted_predictors
     expected = (distribution or fit.family.distribution)(predictors, fit.data)
     if kind == "quantile":
         values = _quantile_residuals(expected, y, random)
@@ -33,7 +35,15 @@ def residuals(
         values = y - expected.mean()
         if kind == "pearson":
             values /= np.sqrt(np.maximum(expected.var(), 1e-300))
+        if kind == "deviance":
+            values = np.sign(values) * np.sqrt(unit_deviances(fit, predictors))
     return pd.Series(values, index=fit.sets.index, name=f"{kind}_residual")
+
+
+def unit_deviances(fit: "Fit", predictors: np.ndarray) -> np.ndarray:
+    """Twice each set's log-likelihood short of the most it could be, with the family's dispersion held."""
+    best = saturated(fit.family.log_density, predictors, fit.family.located, fit.data)
+    return 2.0 * np.maximum(best - evaluate(fit.family.log_density, predictors, fit.data), 0.0)
 
 
 def _quantile_residuals(distribution: "Distribution", y: np.ndarray, random: np.random.Generator) -> np.ndarray:

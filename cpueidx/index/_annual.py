@@ -28,4 +28,4 @@ def annual_index(fit: "Fit", aggregate: str | None, options: Options) -> tuple[p
     aggregate = aggregate or ("interpolation" if has_domain else "reference")
     require_choice("aggregate", aggregate, AGGREGATIONS)
     n_sets = [int(np.sum(fit.set_years == year)) for year in fit.years]
-    return index_table(AGGREGATIONS[aggregate](fit, options), fit.years, n_sets, fit.year_notes)
+    return index_table(AGGREGATIONS[aggregate](fit, options), fit.years, n_sets, fit.nominal_rates(), fit.year_notes)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..io._columns import find_column, require_columns
+from ..io._columns import require_columns
 from ..io._messages import counted, listed, remark, warn
 from ..io._origin import rows_of
 from ..io._values import labels
 from ._options import Options
-from ._strata import stratum_areas
+from ._strata import stratum_areas, stratum_column
 from ._table import Series
 
 if TYPE_CHECKING:
@@ -22,10 +22,8 @@ _PICKS_AT_ONCE = 2_000_000
 
 
 def area_weighted(fit: "Fit", options: Options) -> Series:
-    column = "stratum" if "stratum" in fit.sets else find_column(fit.sets, "area")
-    if column is None:
-        require_columns(fit.sets, ["stratum"])
-    assert column is not None
+    column = stratum_column(fit, options)
+    require_columns(fit.sets, [column])
     options.say_unused("boundary", "reference", because="the area-weighted index needs only the strata")
     areas = stratum_areas(fit, options, column)
     codes, names = labels(fit.sets[column])

@@ -30,6 +30,7 @@ class Stations:
         placed = fit.sets[list(fit.chart.columns(fit.sets))].notna().all(axis=1).to_numpy()
         if not placed.all():
             warn(f"With no position, {rows_of(fit.sets, ~placed, 20)} can stand for no part of the domain.")
+        self.placed = placed
         self.sets, self.years = fit.sets[placed], fit.set_years[placed]
         self.positions = fit.chart.positions(self.sets)
 

@@ -1,7 +1,7 @@
 """Aggregations of the model's predictions: over a grid, over Dirichlet tiles, or at reference values."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,16 @@ import pandas as pd
 from ..io._columns import ROLES
 from ..io._messages import InputError, listed, remark, warn
 from ..io._origin import header_of, source_of
-from ..io._values import require_complete, require_valid
+from ..io._values import labels, require_complete, require_valid
+from ..models._formula_parts import RandomIntercept
 from ..models._latent import Rows
+from ..models.formula._formula import grouping, term_label
 from ..spatial._domain import neighbourly_order
 from ..spatial._tiles import tile_areas, tile_areas_on_grid
 from ._cells import Stations, cell_areas, cell_centres, cells_of_year, domain_shape, laid_cells
 from ._options import Options
 from ._reference import GEAR, chosen_values, held_values, mean_covariates
+from ._strata import stratum_areas, stratum_column
 from ._table import Series
 
 if TYPE_CHECKING:
@@ -38,7 +41,7 @@ def interpolated(fit: "Fit", options: Options) -> Series:
         _require_covariates(fit, grid, [column for column in covariates if column not in chosen])
         areas = cell_areas(fit, grid, options.cell_area)
         centres = cell_centres(fit, grid) if fit.has_field else None
-    table = grid.assign(**held_values(fit, [column for column in covariates if column not in grid], chosen))
+    table = grid.assign(**_held_on_cells(fit, [column for column in covariates if column not in grid], chosen))
 
     def cells(year: int) -> tuple[Rows, np.ndarray]:
         own = cells_of_year(grid, year)
@@ -59,7 +62,7 @@ def dirichlet(fit: "Fit", options: Options) -> Series:
     options.say_unused("strata", because=_STRATA_ELSEWHERE)
     stations = Stations(fit)
     chosen, covariates = chosen_values(fit, options.reference), mean_covariates(fit)
-    table = stations.sets[covariates].assign(**held_values(fit, [c for c in covariates if c in GEAR], chosen))
+    table = stations.sets[covariates].assign(**_held_on_cells(fit, [c for c in covariates if c in GEAR], chosen))
     areas_of: Callable[[np.ndarray, int], np.ndarray]
     if (grid := options.grid) is None or options.boundary is not None:
         options.say_unused("grid", "cell_area", because="the tiles are clipped to the domain's outline")
@@ -89,14 +92,51 @@ def dirichlet(fit: "Fit", options: Options) -> Series:
 
 
 def at_reference(fit: "Fit", options: Options) -> Series:
-    """The model's mean with every covariate held still."""
+    """The model's mean with every covariate held still, or averaged over strata by their areas."""
     if fit.has_field:
         raise InputError("A model with a field has no single reference value. Use --aggregate interpolation.")
     options.say_unused("grid", "boundary", "cell_area", because="the index is at reference values")
-    options.say_unused("strata", because=_STRATA_ELSEWHERE)
-    held = held_values(fit, mean_covariates(fit), chosen_values(fit, options.reference))
-    table = pd.DataFrame(held, index=[0])
-    return Series(*fit.totals(lambda year: (Rows(table.assign(year=year)), np.ones(1)), "none"), fit.measure.unit)
+    chosen, column = chosen_values(fit, options.reference), stratum_column(fit, options)
+    table, weights = pd.DataFrame(index=[0]), np.ones(1)
+    if options.strata is not None and column in fit.specification.covariates and column not in chosen:
+        table, weights = _sampled_strata(fit, options, column)
+    else:
+        options.say_unused("strata", because="the index does not vary by stratum; try --aggregate area")
+    held = held_values(fit, [name for name in mean_covariates(fit) if name not in table], chosen)
+    _warn_of_interactions(fit, held.keys() - chosen.keys())
+    table = table.assign(**held)
+    varies = any(
+        isinstance(part, RandomIntercept) and part.applies_to(table.assign(year=0)) for part in fit.models[0].parts
+    )
+    correction = options.bias_correction if varies else "none"
+    series = fit.totals(lambda year: (Rows(table.assign(year=year)), weights), correction, fit.measure.unit)
+    if len(table) > 1 and np.isnan(series.estimates).any():
+        warn(
+            f"Some strata have no sets in {listed(np.array(fit.years)[np.isnan(series.estimates)])}, so those years "
+            f"have no index. Merge strata, or let the model fill the gaps with year + {column} + (1 | year:{column})."
+        )
+    return series
+
+
+def _sampled_strata(fit: "Fit", options: Options, column: str) -> tuple[pd.DataFrame, np.ndarray]:
+    areas, (codes, levels) = stratum_areas(fit, options, column), labels(fit.sets[column])
+    weights = np.array([areas[level] for level in levels])
+    if unsampled := [name for name in areas if name not in levels]:
+        share = 1.0 - weights.sum() / sum(areas.values())
+        warn(f"Stratum {listed(unsampled)} ({share:.1%} of the area) has no sets, so the index leaves it out.")
+    remark(f"Index: the mean over {header_of(fit.sets, column)}, weighted by area.")
+    return fit.sets[[column]].iloc[np.unique(codes, return_index=True)[1]], weights / weights.sum()
+
+
+def _warn_of_interactions(fit: "Fit", held: Collection[str]) -> None:
+    specification = fit.specification
+    for term in (term for k in fit.family.in_mean for term in specification.formulas[k].terms):
+        columns = {specification.columns[name] for node in term for name in node.names()}
+        if "year" in columns and not grouping(term) and (others := sorted(columns.intersection(held))):
+            warn(
+                f"With {term_label(term)}, the trend differs by {listed(others)}, and this index is for one value. "
+                "Give --strata to weight areas by their size, or choose the value with --reference."
+            )
 
 
 def _aggregated(fit: "Fit", cells: Callable[[int], tuple[Rows, np.ndarray]], correction: str) -> Series:
@@ -105,11 +145,22 @@ def _aggregated(fit: "Fit", cells: Callable[[int], tuple[Rows, np.ndarray]], cor
         return rows, areas if fit.measure.summed else areas / areas.sum()
 
     unit = f"{fit.measure.unit} x km2" if fit.measure.summed else fit.measure.unit
-    return Series(*fit.totals(weighted, correction), unit)
+    return fit.totals(weighted, correction, unit)
+
+
+def _held_on_cells(fit: "Fit", columns: list[str], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """A total over an area is for one unit of effort, if effort is an offset."""
+    return held_values(fit, columns, dict.fromkeys(set(columns) & _offset_columns(fit), 1.0) | dict(chosen))
+
+
+def _offset_columns(fit: "Fit") -> set[str]:
+    specification = fit.specification
+    offsets = specification.formulas[0].offsets if fit.measure.summed else ()
+    return {specification.columns[name] for offset in offsets for name in offset.names()}
 
 
 def _require_covariates(fit: "Fit", grid: pd.DataFrame, columns: list[str]) -> None:
-    lacking = [header_of(fit.sets, column) for column in columns if column not in grid and column not in GEAR]
+    lacking = [header_of(fit.sets, column) for column in columns if column not in {*grid, *GEAR, *_offset_columns(fit)}]
     if lacking:
         raise InputError(
             f"{source_of(grid)} has no column {listed(lacking, joiner='or')}, which the formula needs. "

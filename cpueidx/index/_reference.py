@@ -20,8 +20,8 @@ GEAR = ("soak", "effort", "vessel")
 
 
 def mean_covariates(fit: "Fit") -> list[str]:
-    """The columns, besides the year, that an index needs values for."""
-    return [column for column in fit.specification.covariates_of(fit.family.in_mean) if column != "year"]
+    """The columns, besides the year, that an index needs values for. Random intercepts can do without."""
+    return [column for column in fit.specification.covariates_of(fit.family.in_mean, groups=False) if column != "year"]
 
 
 def chosen_values(fit: "Fit", reference: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def chosen_values(fit: "Fit", reference: Mapping[str, Any] | None) -> dict[str, 
         column = find_column(fit.sets, name)
         if column not in mean_covariates(fit):
             resolve_column(fit.sets, name, "--reference")
-            warn(f"--reference {name} is not used: the index does not depend on it.")
+            warn(f"--reference {name} is not used: the index does not depend on it, or it is a random effect.")
         elif _is_factor(fit, column):
             levels = labels(fit.sets[column])[1]
             if label(value) not in levels:
@@ -68,5 +68,11 @@ def _usual_value(fit: "Fit", column: str) -> Any:
     # A level with no catch would make every year zero, so count only sets with a finite estimate.
     finite = np.all([np.abs(fit.fitted_predictors[k]) < 40.0 for k in fit.family.in_mean], axis=0)
     codes = labels(fit.sets[column])[0]
-    commonest = np.bincount(codes, fit.weights * (finite + 1e-9)).argmax()
+    counts = np.bincount(codes, fit.weights * (finite + 1e-9))
+    if any(predictor.aliased for predictor in fit.models[0].predictors):
+        # Some levels may go with some years alone, and the other years then have no estimate at them.
+        counts += counts.max() * np.bincount(
+            np.unique([codes[finite], fit.set_years[finite]], axis=1)[0], minlength=len(counts)
+        )
+    commonest = counts.argmax()
     return fit.sets[column].iloc[np.argmax(codes == commonest)]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..io._columns import find_column
 from ..io._messages import InputError, listed, remark
 from ..io._origin import complaint, source_of
 from ..io._values import labels, numbers, require_complete
@@ -14,6 +15,15 @@ from ._options import Options
 
 if TYPE_CHECKING:
     from ..models._fit import Fit
+
+
+def stratum_column(fit: "Fit", options: Options) -> str:
+    """The sets' column of strata: that of the strata's own header, else stratum or area; one in the model first."""
+    own = [] if options.strata is None else [options.strata.attrs["headers"].get("stratum", "stratum")]
+    columns = [column for name in (*own, "stratum", "area") if (column := find_column(fit.sets, name))]
+    return next(
+        (column for column in [*(c for c in columns if c in fit.specification.covariates), *columns]), "stratum"
+    )
 
 
 def stratum_areas(fit: "Fit", options: Options, column: str) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,12 @@ class Series:
     unit: str
     notes: Mapping[int, Sequence[str]] = field(default_factory=dict)
     n_sets: Sequence[int] | None = None
+    draws: np.ndarray | None = None
+    """From MCMC, with the years down the rows."""
 
 
 def index_table(
-    series: Series, years: Sequence[int], n_sets: Sequence[int], notes: Mapping[int, Sequence[str]]
+    series: Series, years: Sequence[int], n_sets: Sequence[int], nominal: np.ndarray, notes: Mapping[int, Sequence[str]]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table and the covariance of its estimates. Years that have only a note get a row with no estimate.
 
@@ -35,18 +38,23 @@ def index_table(
     relative, relative_se = _relative(estimate, series.covariance)
     with np.errstate(over="ignore"):
         spread = np.exp(_NORMAL_975 * log_se)
-        cv = np.sqrt(np.expm1(log_se**2))
-    columns = {
+    columns: dict[str, Any] = {
         "estimate": estimate,
         "se": se,
         "log_se": log_se,
-        "cv": cv,
+        "cv": np.nan,
         "lower": np.where(estimate > 0, estimate / spread, estimate - _NORMAL_975 * se),
         "upper": np.where(estimate > 0, estimate * spread, estimate + _NORMAL_975 * se),
         "relative": relative,
         "relative_se": np.where(np.isnan(se), np.nan, relative_se),
+        "nominal": nominal,
+        "nominal_relative": nominal / nominal.mean() if nominal.mean() > 0 else np.nan,
         "n_sets": series.n_sets or n_sets,
     }
+    if series.draws is not None:
+        columns |= _from_draws(series.draws)
+    with np.errstate(over="ignore"):
+        columns["cv"] = np.sqrt(np.expm1(np.square(columns["log_se"])))
     every_year = pd.Index(sorted({*years, *notes}), name="year")
     table = pd.DataFrame(columns, index=years).reindex(every_year)
     table["n_sets"] = table["n_sets"].fillna(0).astype(int)
@@ -55,6 +63,20 @@ def index_table(
     known = np.where(np.isnan(se), np.nan, 1.0)
     covariance = pd.DataFrame(series.covariance * np.outer(known, known), index=years, columns=years)
     return table.reset_index(), covariance.reindex(index=every_year, columns=every_year)
+
+
+def _from_draws(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Quantiles in place of the lognormal's, and the relative index worked out within each draw."""
+    relative = draws / np.nanmean(draws, axis=0) if np.isfinite(draws).any() else draws
+    lower, upper = np.quantile(draws, [0.025, 0.975], axis=1)
+    log_se = np.log(np.maximum(draws, 1e-300)).std(axis=1)
+    return {
+        "log_se": log_se,
+        "lower": lower,
+        "upper": upper,
+        "relative": relative.mean(axis=1),
+        "relative_se": relative.std(axis=1),
+    }
 
 
 def _relative(estimate: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -38,6 +38,8 @@ class Component:
         ]
         self.effect_spans = spans([effect.design.width for effect in self.effects])
         self.n_latent = sum(effect.design.width for effect in effects)
+        diagonal = [span for effect, span in zip(self.effects, self.effect_spans, strict=True) if effect.is_diagonal]
+        self.diagonal_span = max(diagonal, key=lambda span: span.stop - span.start, default=None)
 
         self.latent = tuple(sorted({effect.predictor for effect in effects}))
         self.latent_designs = [

@@ -1,7 +1,7 @@
 """Derivatives of a function of one row with respect to that row's linear predictors.
 
-This is all that JAX does in a fit. Rows go through in pieces of two fixed lengths, so a function
-is compiled at most twice whatever the size of the table.
+This is all that JAX does in a fit. Rows go through in pieces of three fixed lengths, so a function
+is compiled at most three times whatever the size of the table.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +19,7 @@ from ._compilation import compiling
 RowFunction = Callable[[Sequence[Any], Mapping[str, Any]], Any]
 """Maps the linear predictors and the data, one array for each, to one value a row."""
 
-_SHORT, _LONG = 256, 1536
+_LENGTHS = (256, 1152, 16_384)
 
 
 @dataclass(frozen=True)
@@ -40,22 +40,30 @@ def differentiate(
     weights: np.ndarray | float = 1.0,
 ) -> Derivatives:
     """Evaluate ``weights * function`` and its derivatives at ``predictors``, of shape (predictors, rows)."""
-    n_predictors, n_rows = predictors.shape
-    length = _SHORT if n_rows <= 4 * _SHORT else _LONG
-    compiled = _compile(function, n_predictors, tuple(data), latent, length)
-    orders, first, second, third = _layout(n_predictors, latent)
+    _, first, second, third = _layout(len(predictors), latent)
+    outputs = _in_pieces(function, predictors, data, latent)
+    outputs *= weights
+    return Derivatives(outputs[0], outputs[first], outputs[second], outputs[third])
 
+
+def evaluate(function: RowFunction, predictors: np.ndarray, data: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The function alone."""
+    return _in_pieces(function, predictors, data, None)[0]
+
+
+def _in_pieces(
+    function: RowFunction, predictors: np.ndarray, data: Mapping[str, np.ndarray], latent: tuple[int, ...] | None
+) -> np.ndarray:
+    n_predictors, n_rows = predictors.shape
+    length = next((length for length in _LENGTHS if n_rows <= 4 * length), _LENGTHS[-1])
+    compiled = _compile(function, n_predictors, tuple(data), latent, length)
     inputs = np.empty((n_predictors + len(data), -(-n_rows // length) * length))
     for row, values in zip(inputs, (*predictors, *data.values()), strict=True):
         row[:n_rows] = values
     inputs[:, n_rows:] = inputs[:, :1]
-    outputs = np.empty((len(orders), inputs.shape[1]))
     with jax.enable_x64(True):
-        for start in range(0, n_rows, length):
-            outputs[:, start : start + length] = compiled(inputs[:, start : start + length])
-    outputs = outputs[:, :n_rows]
-    outputs *= weights
-    return Derivatives(outputs[0], outputs[first], outputs[second], outputs[third])
+        pieces = [compiled(inputs[:, start : start + length]) for start in range(0, n_rows, length)]
+    return np.concatenate(pieces, axis=1)[:, :n_rows]
 
 
 @cache
@@ -76,9 +84,9 @@ def _layout(
 
 @cache
 def _compile(
-    function: RowFunction, n_predictors: int, names: tuple[str, ...], latent: tuple[int, ...], length: int
+    function: RowFunction, n_predictors: int, names: tuple[str, ...], latent: tuple[int, ...] | None, length: int
 ) -> Callable[[np.ndarray], jax.Array]:
-    orders = _layout(n_predictors, latent)[0]
+    """With ``latent`` None, there are no derivatives."""
 
     def stacked(inputs: jax.Array) -> jax.Array:
         predictors, data = list(inputs[:n_predictors]), dict(zip(names, inputs[n_predictors:], strict=True))
@@ -87,6 +95,8 @@ def _compile(
             return jax.grad(lambda point: function(point, data).sum())(at)
 
         found: dict[tuple[int, ...], jax.Array] = {(): function(predictors, data)}
+        if latent is None:
+            return found[()][None]
         pairs = combinations_with_replacement(latent, 2)
         for along in [(), *((k,) for k in range(n_predictors)), *pairs]:
             derivative = gradient
@@ -94,7 +104,7 @@ def _compile(
                 derivative = _along(derivative, k)
             for k, values in enumerate(derivative(predictors)):
                 found.setdefault(tuple(sorted((*along, k))), values)
-        return jnp.stack([found[order] for order in orders])
+        return jnp.stack([found[order] for order in _layout(n_predictors, latent)[0]])
 
     with compiling():
         shape = jax.ShapeDtypeStruct((n_predictors + len(names), length), np.float64)

@@ -2,34 +2,45 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ._component import Component
 from ._linear_algebra import ridged_cholesky
 from ._mode import Mode
+from ._penalty import Penalty
 
-_DIFFERENCE = 2e-5  # the step of the Hessian's differences, on the scale of a linear predictor
+_DIFFERENCE = 1e-5  # the step of the Hessian's differences, on the scale of a linear predictor
 
 
 class Laplace:
-    """The negative log marginal likelihood, less the family's constants, at one parameter vector."""
+    """The negative log marginal likelihood, less the family's constants, at one parameter vector.
 
-    def __init__(self, components: Sequence[Component], parameters: np.ndarray, near: "Laplace | None" = None) -> None:
-        self.components = components
-        self.parameters = parameters
+    With a ``penalty``, it is the negative log posterior.
+    """
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        parameters: np.ndarray,
+        penalty: Penalty | None = None,
+        near: "Laplace | None" = None,
+    ) -> None:
+        self.components, self.parameters, self.penalty = components, parameters, penalty
+        self._prior: tuple[float, Any, Any] = penalty.derivatives(parameters) if penalty else (0.0, 0.0, 0.0)
         self.modes: list[Mode] = [
             Mode(component, parameters[component.parameters], near.modes[number] if near else None)
             for number, component in enumerate(components)
         ]
-        self.value = sum(mode.value for mode in self.modes)
+        self.value = self._prior[0] + sum(mode.value for mode in self.modes)
 
     @property
     def has_latent_values(self) -> bool:
         return any(component.n_latent for component in self.components)
 
     def moved(self, step: np.ndarray) -> "Laplace":
-        return Laplace(self.components, self.parameters + step, self)
+        return Laplace(self.components, self.parameters + step, self.penalty, self)
 
     def reach(self, step: np.ndarray) -> float:
         """The largest change that a step makes to any linear predictor or variance parameter."""
@@ -40,7 +51,7 @@ class Laplace:
         result = np.zeros(len(self.parameters))
         for mode in self.modes:
             result[mode.component.parameters] += mode.gradient
-        return result
+        return result + self._prior[1]
 
     @cached_property
     def curvature(self) -> np.ndarray:
@@ -68,7 +79,7 @@ class Laplace:
         result = np.zeros((len(self.parameters), len(self.parameters)))
         for component, part in zip(self.components, parts, strict=True):
             result[np.ix_(component.parameters, component.parameters)] += part
-        return result
+        return result + self._prior[2]
 
     def _differenced(self, mode: Mode) -> np.ndarray:
         component = mode.component
@@ -78,7 +89,7 @@ class Laplace:
         places = component.parameters
         directions = ridged_cholesky(self.curvature[np.ix_(places, places)])[0].whitener()
         directions = directions * [_DIFFERENCE / _reach(component, column) for column in directions.T]
-        changes = [Mode(component, mode.parameters + d, mode).gradient - mode.gradient for d in directions.T]
+        changes = [mode.nudged(step).gradient - mode.gradient for step in directions.T]
         projected = np.array(changes) @ directions
         inverse = np.linalg.inv(directions)
         return inverse.T @ (0.5 * (projected + projected.T)) @ inverse

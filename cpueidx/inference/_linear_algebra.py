@@ -8,6 +8,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from threadpoolctl import ThreadpoolController
 
+_RIDGES = (0.0, *np.logspace(-10, 10, 21))
+
 
 class Cholesky:
     """The factor ``L`` of ``matrix = L L'``. Raises ``LinAlgError`` unless it is positive definite."""
@@ -44,13 +46,53 @@ class Cholesky:
         return lapack.dtrtri(self.lower, lower=True)[0].T if self.lower.size else self.lower
 
 
-def ridged_cholesky(matrix: np.ndarray) -> tuple[Cholesky, float]:
+class ArrowCholesky(Cholesky):
+    """For a matrix that is diagonal within one span, as a random intercept makes it: only the rest is factored."""
+
+    def __init__(self, matrix: np.ndarray, span: slice) -> None:
+        self._matrix, self._span, self._rest = matrix, span, np.r_[: span.start, span.stop : len(matrix)]
+        self._diagonal = matrix.diagonal()[span]
+        if not (self._diagonal > 0).all():
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
+        border = matrix[self._rest, span]
+        self._ratios = border / self._diagonal
+        self._complement = Cholesky(matrix[np.ix_(self._rest, self._rest)] - self._ratios @ border.T)
+
+    @property
+    def log_determinant(self) -> float:
+        return self._complement.log_determinant + float(np.log(self._diagonal).sum())
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        result = np.empty_like(right)
+        result[self._rest] = rest = self._complement.solve(right[self._rest] - self._ratios @ right[self._span])
+        result[self._span] = (right[self._span].T / self._diagonal).T - self._ratios.T @ rest
+        return result
+
+    def inverse(self) -> np.ndarray:
+        columns = self._whitener_of_rest()
+        result, places = columns @ columns.T, np.arange(len(columns))[self._span]
+        result[places, places] += 1.0 / self._diagonal
+        return result
+
+    def whitener(self) -> np.ndarray:
+        own = np.eye(len(self._matrix))[:, self._span] / np.sqrt(self._diagonal)
+        return np.hstack([own, self._whitener_of_rest()])
+
+    def _whitener_of_rest(self) -> np.ndarray:
+        result = np.empty((len(self._matrix), len(self._rest)))
+        result[self._rest] = rest = self._complement.whitener()
+        result[self._span] = -self._ratios.T @ rest
+        return result
+
+
+def ridged_cholesky(matrix: np.ndarray, diagonal_span: slice | None = None) -> tuple[Cholesky, float]:
     """Factor a symmetric matrix, inflating its diagonal by as small a share as will do; return both."""
     diagonal = np.abs(matrix.diagonal())
     diagonal = np.where(diagonal > 0, diagonal, 1.0)
-    for ridge in (0.0, *np.logspace(-10, 10, 21)):
+    for ridge in _RIDGES:
         try:
-            return Cholesky(matrix + np.diag(ridge * diagonal) if ridge else matrix), ridge
+            ridged = matrix + np.diag(ridge * diagonal) if ridge else matrix
+            return ArrowCholesky(ridged, diagonal_span) if diagonal_span else Cholesky(ridged), ridge
         except np.linalg.LinAlgError:
             continue
     raise np.linalg.LinAlgError("the matrix has entries that are not finite")

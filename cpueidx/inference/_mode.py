@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 
@@ -38,17 +39,19 @@ class _Joint:
 class Mode:
     """A component at given local parameters, with its latent values at their mode.
 
-    The search starts from ``near``, an earlier mode. Raises ``LinAlgError`` if it finds none.
+    The search starts from ``near``, an earlier mode, moved by ``shift``. Raises ``LinAlgError`` if it finds none.
     """
 
-    def __init__(self, component: Component, parameters: np.ndarray, near: "Mode | None" = None) -> None:
+    def __init__(
+        self, component: Component, parameters: np.ndarray, near: "Mode | None" = None, shift: Any = 0.0
+    ) -> None:
         self.component = component
         self.parameters = parameters
         variance = slice(component.n_coefficients, None)
         unchanged = near and np.array_equal(near.parameters[variance], parameters[variance])
         self.priors: list[Prior] = near.priors if near and unchanged else component.priors(parameters)
         self._fixed = component.fixed_predictors(parameters)
-        joint, self.factor = self._search(near)
+        joint, self.factor = self._search(near, shift)
         self.latent_values: np.ndarray = joint.latent_values
         self.predictors = joint.predictors
         self.rows = joint.rows
@@ -88,6 +91,18 @@ class Mode:
                     result[place] += 0.5 * np.einsum("ij,ij->", matrix[span, span], change)
         return result
 
+    def nudged(self, step: np.ndarray) -> "Mode":
+        """At parameters so close that the mode's derivative all but finds the new one."""
+        return Mode(self.component, self.parameters + step, self, self.sensitivity @ step)
+
+    def draw_error(self, random: np.random.Generator) -> np.ndarray:
+        """A draw of the latent values less their mode."""
+        return self._root @ random.standard_normal(self.component.n_latent)
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        return self.factor.whitener()
+
     @cached_property
     def skewness_shift(self) -> np.ndarray:
         """The conditional mean of the latent values less their mode, to first order."""
@@ -120,9 +135,9 @@ class Mode:
     def _by_effect(self) -> "zip[tuple[Prior, np.ndarray, slice]]":
         return zip(self.priors, self.component.effect_parameters, self.component.effect_spans, strict=True)
 
-    def _search(self, near: "Mode | None") -> tuple[_Joint, Cholesky]:
+    def _search(self, near: "Mode | None", shift: Any) -> tuple[_Joint, Cholesky]:
         """Newton's method. An old factor is kept while it still gains two digits of the mode a step."""
-        joint = self._joint(near.latent_values if near else np.zeros(self.component.n_latent))
+        joint = self._joint(near.latent_values + shift if near else np.zeros(self.component.n_latent))
         factor, ridge, fresh = (near.factor, 0.0, False) if near else (*self._factorise(joint), True)
         previous = np.inf
         for _ in range(_MOST_NEWTON_STEPS):
@@ -167,7 +182,7 @@ class Mode:
         hessian = _cross_products(joint.rows, component.latent, component.latent_designs)
         for prior, _, span in self._by_effect():
             hessian[span, span] += prior.precision
-        return ridged_cholesky(hessian)
+        return ridged_cholesky(hessian, component.diagonal_span)
 
     def _trace_by_row(self, matrix: np.ndarray) -> np.ndarray:
         """The derivative of ``trace(matrix @ H) / 2`` by each row's predictors."""

@@ -44,12 +44,16 @@ def maximise(problem: Problem, start: np.ndarray, held: np.ndarray | None = None
     """Search from ``start``, keeping the parameters marked in ``held`` where they are."""
     free = np.ones(len(start), bool) if held is None else ~held
     with one_thread(), np.errstate(all="ignore"):
-        point = Laplace(split(problem), start)
+        point = Laplace(split(problem), start, problem.penalty)
         n_steps = 0
         for _ in range(4):
             point, taken = _descend(point, free, exact_start=n_steps > 0)
             n_steps += taken + 1
-            optimum = _examine(problem, point, free, n_steps)
+            try:
+                optimum = _examine(problem, point, free, n_steps)
+            except np.linalg.LinAlgError:
+                unknown = np.full((len(free), len(free)), np.nan)
+                return Optimum(point, problem.spans, unknown, np.zeros_like(free), False, np.inf, n_steps)
             if optimum.decrement < 100 * _TOLERANCE or not point.has_latent_values:
                 break
         return optimum

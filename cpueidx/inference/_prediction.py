@@ -13,6 +13,7 @@ from ._design import Design
 from ._mode import Mode
 from ._optimiser import Optimum
 from ._problem import Effect
+from ._rows import maximise_rows
 
 _QUADRATURE_NODES = 20
 
@@ -131,7 +132,12 @@ class Prediction:
             return Derivatives(value * factor, first * factor, second * factor, at_mode.third)
         return self._by_quadrature(function, varying)
 
-    def standard_error(self, first: np.ndarray) -> np.ndarray:
+    def estimate(self, function: RowFunction, averaged: bool, with_se: bool) -> tuple[np.ndarray, np.ndarray | float]:
+        """The function at the latent values' mode or ``averaged`` over them, and its SE if wanted."""
+        rows = self.expected(function) if averaged else self.plug_in(function)
+        return rows.value, self._standard_error(rows.first) if with_se else np.nan
+
+    def _standard_error(self, first: np.ndarray) -> np.ndarray:
         """Of a function with these derivatives, by the delta method over parameters and latent values."""
         jacobian = np.zeros((self.mean.shape[1], len(self.optimum.covariance)))
         for design, span, slope in zip(self.points.designs, self.optimum.spans, first, strict=True):
@@ -146,35 +152,12 @@ class Prediction:
         variance += np.einsum("kn,kln,ln->n", first, self.covariance, first)
         return np.sqrt(np.maximum(variance, 0.0))
 
-    def draw_error(self, drawn: dict[int, np.ndarray], random: np.random.Generator) -> np.ndarray:
-        """One draw of the predictors less their mean. ``drawn`` keeps latent values for other points to share.
-
-        Remainders are drawn point by point; at the fitted rows there are none.
-        """
-        result = np.zeros_like(self.mean)
-        if self.effects and id(self.mode) not in drawn:
-            drawn[id(self.mode)] = self.mode.factor.whitener() @ random.standard_normal(self.mode.component.n_latent)
-        for effect in self.effects:
-            result[effect.predictor] += effect.design.dot(drawn[id(self.mode)][effect.span])
-            if remainder := effect.projection.remainder:
-                result[effect.predictor] += random.normal(0.0, np.sqrt(remainder.variance))
-        return result
-
     def log_predictive_density(self, log_density: RowFunction, data: Mapping[str, np.ndarray]) -> np.ndarray:
         """Of each point's own data, averaged over its latent values by a Laplace approximation of its own."""
         variances, axes = np.linalg.eigh(self.covariance.transpose(2, 0, 1))
         roots = axes * np.sqrt(np.maximum(variances, 0.0))[:, None, :]
-        standard = np.zeros_like(variances)
-        for _ in range(100):
-            rows = differentiate(log_density, self.mean + np.einsum("nkj,nj->kn", roots, standard), data)
-            bends, turns = np.linalg.eigh(-np.einsum("nkj,kln,nlm->njm", roots, rows.second, roots))
-            bends = 1.0 + np.maximum(bends, -0.5)
-            slope = np.einsum("nkj,kn->nj", roots, rows.first) - standard
-            step = np.einsum("nja,na,nma,nm->nj", turns, 1.0 / bends, turns, slope)
-            if np.abs(step).max() < 1e-8:
-                break
-            standard += step / np.maximum(np.abs(np.einsum("nkj,nj->nk", roots, step)).max(axis=1, keepdims=True), 1.0)
-        return rows.value - 0.5 * (standard**2 + np.log(bends)).sum(axis=1)
+        value, log_determinant = maximise_rows(log_density, self.mean, roots, data)
+        return np.where(self.points.undefined, np.nan, value - 0.5 * log_determinant)
 
     def _by_quadrature(self, function: RowFunction, varying: list[int]) -> Derivatives:
         variances, axes = np.linalg.eigh(self.covariance[np.ix_(varying, varying)].transpose(2, 0, 1))

@@ -15,7 +15,8 @@ from typing import Protocol
 import numpy as np
 
 from ._derivatives import RowFunction
-from ._design import Design, spans
+from ._design import Coded, Design, spans
+from ._penalty import Penalty
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,11 @@ class Effect:
     design: Design
     parameters: np.ndarray
 
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether no two of its values meet, in the prior or in a row."""
+        return isinstance(self.term, IndependentTerm) and [type(block) for block in self.design.blocks] == [Coded]
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -75,6 +81,7 @@ class Problem:
     offsets: np.ndarray
     units: np.ndarray
     effects: Sequence[Effect] = field(default_factory=tuple)
+    penalty: Penalty | None = None
 
     @cached_property
     def spans(self) -> list[slice]:

@@ -22,6 +22,8 @@ class Role:
 
 ROLES = {
     "year": Role("the year", "year", "yr survey_year fishing_year fyear"),
+    "date": Role("the date", "date", "set_date start_date fishing_date datetime date_time3"),
+    "start_hour": Role("the hour at which the set began", "time", "start_time set_time"),
     "longitude": Role(
         "the longitude in degrees",
         "longitude",
@@ -50,9 +52,18 @@ ROLES = {
     "broken": Role("broken hooks", "count", "broken_hook broken_hooks miss_broken"),
     "missing": Role("missing hooks", "count", "missing_hook missing_hooks"),
     "sampled": Role("hooks whose condition was seen", "count", "total_sampled hooks_sampled sampled_hooks"),
-    "catch": Role("the whole set's catch of the target", "amount", "total_target_species catch_count"),
+    "catch": Role(
+        "the whole set's catch of the target",
+        "amount",
+        "total_target_species catch_count catch_n catch_numbers catch_kg catch_weight n_fish",
+    ),
+    "cpue": Role("the catch rate", "amount", "density catch_rate"),
     "other_catch": Role("the whole set's catch of other species", "count", "total_other_species"),
-    "effort": Role("the whole set's effort", "positive", "hooks n_hooks hook_count num_hook_haul"),
+    "effort": Role(
+        "the whole set's effort",
+        "positive",
+        "hooks n_hooks hook_count num_hook_haul effort_hours hours_fished area_swept",
+    ),
     "area_km2": Role("the area in km2", "amount", "cell_area cell_area_km2 stratum_area area_sq_km"),
 }
 HOOK_OUTCOMES = ("baited", "target", "other", "empty")

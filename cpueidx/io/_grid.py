@@ -6,7 +6,7 @@ import pandas as pd
 
 from ._columns import find_column, require_columns, with_standard_names
 from ._messages import InputError
-from ._origin import complaint, source_of
+from ._origin import LINE, complaint, source_of
 from ._survey import position_columns
 from ._table import Source, read_table
 from ._values import numbers, require_complete, require_valid
@@ -42,7 +42,8 @@ def as_strata(strata: pd.DataFrame | Mapping[str, float] | Source) -> pd.DataFra
     table = with_standard_names(strata) if isinstance(strata, pd.DataFrame) else read_table(strata)
     # 'area' is the name of a stratum in logbooks, and its size in survey designs.
     lacking = [role for role in ("stratum", "area_km2") if role not in table]
-    if len(lacking) == 1 and (column := find_column(table, "area")):
+    others = [column for column in table if column not in ("stratum", "area_km2", LINE)]
+    if len(lacking) == 1 and (column := find_column(table, "area") or (others[0] if len(others) == 1 else None)):
         table = with_standard_names(table, {lacking[0]: column})
     require_columns(table, ["stratum", "area_km2"], "Name the columns of the strata stratum and area_km2.")
     require_valid(table, ["area_km2"])

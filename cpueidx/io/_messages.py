@@ -3,9 +3,12 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _logger = logging.getLogger("cpueidx")
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class InputError(ValueError):
@@ -18,6 +21,9 @@ class AnalysisWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the caller's own line, so that Python shows it and does not take it for a repeat of ours."""
+    if (held := _held.get()) is not None:
+        held.append(f"Warning: {message}")
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("cpueidx."):
         level, frame = level + 1, frame.f_back
@@ -26,7 +32,21 @@ def warn(message: str) -> None:
 
 def remark(message: str) -> None:
     """Say what was chosen on the user's behalf. The command prints these; in Python they are logged."""
-    _logger.info(message)
+    if (held := _held.get()) is not None:
+        held.append(message)
+    else:
+        _logger.info(message)
+
+
+@contextmanager
+def holding_messages() -> Iterator[list[str]]:
+    """Collect remarks and warnings in place of showing them, as for one of many refits."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def listed(items: Iterable[object], most: int = 8, joiner: str = "and") -> str:

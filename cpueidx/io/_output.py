@@ -14,6 +14,12 @@ import pandas as pd
 from ._messages import InputError
 from ._table import Source
 
+_RESULT = re.compile(
+    r"index\.csv|fit\.json|posterior\.nc|diagnostics/(selection|cross_validation|residuals|dispersion|"
+    r"predictive_checks|residual_gam|residual_tree|influence|steps|retrospective|morans_i|cdi_\d+_\w*)\.(csv|png)"
+)
+"""The names of the files that a run may write."""
+
 
 def to_csv(table: pd.DataFrame) -> str:
     """CSV in which no text can be taken for a formula by a spreadsheet."""
@@ -27,23 +33,35 @@ def to_json(document: Mapping[str, Any]) -> str:
     return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"
 
 
-def require_writable(folder: Source, names: Iterable[str], inputs: Iterable[Source]) -> None:
+def require_writable(folder: Source, inputs: Iterable[Source]) -> None:
     """Refuse, before any work is done, a folder that cannot be made or whose results would replace an input."""
     nearest = next(path for path in (Path(folder), *Path(folder).absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write to {folder}: {nearest} is not a writable folder. Choose another --out.")
-    existing = [path for name in names if (path := Path(folder, name)).exists()]
     for source in inputs:
-        if any(Path(source).exists() and path.samefile(source) for path in existing):
+        if any(Path(source).exists() and path.samefile(source) for path in _earlier_results(folder)):
             raise InputError(f"The results would replace the input {source}. Choose another --out.")
+
+
+def write_results(folder: Source, contents: Mapping[str, str | bytes]) -> None:
+    """Write a run's files, then remove those of an earlier run that would pass for this one's."""
+    write_files(folder, contents)
+    for path in _earlier_results(folder):
+        if path.relative_to(folder).as_posix() not in contents:
+            path.unlink()
+
+
+def _earlier_results(folder: Source) -> list[Path]:
+    paths = [*Path(folder).glob("*"), *Path(folder).glob("diagnostics/*")]
+    return [path for path in paths if _RESULT.fullmatch(path.relative_to(folder).as_posix()) and path.is_file()]
 
 
 def write_files(folder: Source, contents: Mapping[str, str | bytes]) -> None:
     """Write every file beside its place first, then move them all in, so a failure leaves earlier results."""
-    drafts = {name: Path(folder, f".{name}.{secrets.token_hex(4)}.part") for name in contents}
+    drafts = {name: Path(folder, f".{Path(name).name}.{secrets.token_hex(4)}.part") for name in contents}
     try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
         for name, content in contents.items():
+            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             with drafts[name].open("xb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()

@@ -17,6 +17,7 @@ _RULES: dict[str, list[_Rule]] = {
     "amount": [_NEGATIVE],
     "count": [_NEGATIVE, (lambda v: v != np.floor(v), "is not a whole number, as a count must be")],
     "positive": [(lambda v: v <= 0, "is not above zero")],
+    "known_cv": [(lambda v: v <= 0, "is not above zero")],
     "year": [(lambda v: (v != np.floor(v)) | (v < 0) | (v > 9999), "is not a year")],
     "longitude": [(lambda v: (v < -180) | (v > 360), "is not a longitude in degrees (-180 to 360)")],
     "latitude": [(lambda v: np.abs(v) > 90, "is not a latitude in degrees (-90 to 90)")],
@@ -28,13 +29,16 @@ def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
     """A column as floats; whatever is missing or is not a number becomes NaN."""
     values = table[column]
     if not pd.api.types.is_numeric_dtype(values):
-        values = pd.to_numeric(values.astype(object), errors="coerce")
+        codes, distinct = pd.factorize(values)
+        return np.append(pd.to_numeric(np.asarray(distinct, dtype=object), errors="coerce"), np.nan).astype(float)[
+            codes
+        ]
     return values.to_numpy(dtype=float, na_value=np.nan)
 
 
 def faults(table: pd.DataFrame, column: str, kind: str, remedy: str = _REMEDY) -> list[str]:
     """A message for each way in which the column breaks the rules for its kind. Missing values break none."""
-    if kind == "label":
+    if kind in ("label", "date", "time"):
         return []
     values = numbers(table, column)
     finite = np.isfinite(values)

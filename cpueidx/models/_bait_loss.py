@@ -11,8 +11,8 @@ from ._estimator import IndexEstimator, resolved_columns, wants_field
 from ._field import FieldChoice
 from ._fit import Measure, ratio_of_sums
 from ._hook_sets import leave_out_few_hooks, lost_and_sampled, outcome_columns, sampled_hooks, yearly_formula
-from ._model import Specification
 from ._screening import Screen
+from ._specification import Specification
 from .families._binomial import Binomial
 from .families._hooks import HookFamily
 

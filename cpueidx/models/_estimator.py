@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from ..diagnostics._checks import run_checks
@@ -18,12 +18,12 @@ from ..io._columns import ROLES, require_columns, resolve_column
 from ..io._messages import InputError, remark, require_choice, warn
 from ..io._origin import rows_of
 from ..io._survey import as_sets, position_columns
-from ..io._values import require_valid
-from ._findings import report_findings
+from ..io._values import numbers, require_valid
+from ._findings import report_findings, report_new_levels
 from ._fit import Fit, Measure
 from ._latent import Rows
-from ._model import Specification
 from ._screening import Screen
+from ._specification import Specification
 from ._summary import Summary, summarise
 from .formula._formula import Formula
 
@@ -47,35 +47,11 @@ class IndexEstimator(BaseEstimator, ABC):
 
     def fit(self, X: pd.DataFrame, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit to a table with one row for each set. ``y``, if given, stands in for the response's column.
+        Hook models have several outcomes a set, and read them all from ``X``.
 
         ``sample_weight`` multiplies each set's log-likelihood: a weight of 2 counts the set twice.
         """
-        sets = self._with_response(as_sets(X), y)
-        specification = self._specify(sets)
-        sets = sets if "year" in sets else sets.assign(year=0)
-        positions = (position_columns(sets) or ("longitude", "latitude")) if specification.fields else ()
-        require_columns(sets, positions)
-        weights = _checked_weights(sets, sample_weight)
-        needed = _checked_columns(sets, ["year", *positions, *specification.covariates], specification.observed)
-
-        screen = Screen(sets)
-        screen.leave_out_incomplete(needed)
-        screen.leave_out(weights == 0, "a weight of zero")
-        self._screen(screen)
-        used = screen.remaining()
-        self._fit = fit = Fit(
-            specification,
-            self._measure(specification, used),
-            used,
-            self._data(specification, used),
-            weights[screen.kept],
-            crs=self.crs,
-            per_year=self.per_year,
-            year_notes=screen.year_notes,
-        )
-        self._used, self.left_out_ = screen.kept, screen.record()
-        self._publish(fit)
-        return self
+        return self._fit_sets(self._with_response(as_sets(X), y), sample_weight)
 
     def predict(self, X: pd.DataFrame, return_std: bool = False, *, bias_correction: str = "none") -> Any:
         """The model's mean at each row, in the unit of its index; with ``return_std``, its SE as well.
@@ -120,16 +96,14 @@ class IndexEstimator(BaseEstimator, ABC):
 
     def score(self, X: pd.DataFrame, y: Any = None) -> float:
         """The mean log predictive density of the sets, for cross-validation. Higher is better."""
-        fit = self._fitted()
-        rows, data = self._observed_rows(X, y)
-        total = fit.family.constant(data).sum()
-        for members, prediction in fit.predictions(rows, range(len(fit.family.predictors))):
-            own = {name: values[members] for name, values in data.items()}
-            total += prediction.log_predictive_density(fit.family.log_density, own).sum()
-        return float(total / len(rows))
+        densities = self._log_densities(*self._observed_rows(X, y))
+        if np.isnan(densities).any():
+            warn(f"The score leaves out {np.isnan(densities).sum()} sets whose combination of levels was not fitted.")
+        return float(np.nanmean(densities))
 
     def residuals(self, kind: str = "quantile", *, seed: Seed = 0) -> pd.Series:
-        """One for each fitted set, under the set's own label: ``"quantile"``, ``"pearson"`` or ``"response"``.
+        """One for each fitted set, under the set's own label: ``"quantile"``, ``"pearson"``, ``"deviance"`` or
+        ``"response"``.
 
         Quantile residuals are standard normal if the model is right. They are randomised for counts, and use one
         draw of any latent values given the data, since the most likely values follow the data too closely.
@@ -147,7 +121,7 @@ class IndexEstimator(BaseEstimator, ABC):
         if X is not None:
             table, complete = self._new_table(X, fit.specification.covariates)
             rows = fit.locate(table.iloc[complete])
-        predictors = fit.new_predictors(rows, random) if latent == "new" else fit.predictors(rows)
+        predictors = fit.predictors(rows, random if latent == "new" else None)
         return self._simulated(fit.specification, rows.table, predictors, random)
 
     def summary(self) -> Summary:
@@ -185,6 +159,36 @@ class IndexEstimator(BaseEstimator, ABC):
         check_is_fitted(self)
         return self._fit
 
+    def _fit_sets(self, sets: pd.DataFrame, sample_weight: Any, also_needed: Sequence[str] = ()) -> Self:
+        specification = self._specify(sets)
+        sets = sets if "year" in sets else sets.assign(year=0)
+        positions = (position_columns(sets) or ("longitude", "latitude")) if specification.fields else ()
+        require_columns(sets, positions)
+        weights = _checked_weights(sets, sample_weight)
+        observed = dict(specification.observed) | ({specification.weights: "amount"} if specification.weights else {})
+        needed = _checked_columns(sets, ["year", *positions, *specification.covariates], observed)
+        self._needed, self._sample_weight = needed, weights
+        weights = weights * numbers(sets, specification.weights) if specification.weights else weights
+
+        screen = Screen(sets)
+        screen.leave_out_incomplete([*needed, *also_needed])
+        screen.leave_out(weights == 0, "a weight of zero")
+        self._screen(screen)
+        used = screen.remaining()
+        self._fit = fit = Fit(
+            specification,
+            self._measure(specification, used),
+            used,
+            self._data(specification, used),
+            weights[screen.kept],
+            crs=self.crs,
+            per_year=self.per_year,
+            year_notes=screen.year_notes,
+        )
+        self._used, self.left_out_ = screen.kept, screen.record()
+        self._publish(fit)
+        return self
+
     def _predict(
         self,
         X: pd.DataFrame,
@@ -195,17 +199,33 @@ class IndexEstimator(BaseEstimator, ABC):
     ) -> Any:
         require_choice("bias_correction", bias_correction, ("none", "mean"))
         fit = self._fitted()
-        table, complete = self._new_table(X, fit.specification.covariates_of(predictors))
+        needed = fit.specification.covariates_of(predictors, groups=False)
+        groups = [column for column in fit.specification.covariates_of(predictors) if column in fit.aligned(as_sets(X))]
+        table, complete = self._new_table(X, [*needed, *groups])
+        report_new_levels(fit, table.iloc[complete], predictors)
         estimate, se = np.full((2, len(table)), np.nan)
         for members, prediction in fit.predictions(fit.locate(table.iloc[complete]), predictors):
-            rows = (prediction.expected if bias_correction == "mean" else prediction.plug_in)(function)
-            estimate[complete[members]] = rows.value
-            if return_std:
-                se[complete[members]] = prediction.standard_error(rows.first)
+            rows = complete[members]
+            estimate[rows], se[rows] = prediction.estimate(function, bias_correction == "mean", return_std)
         undefined = complete[np.isnan(estimate[complete])]
         if len(undefined):
             warn(f"No prediction for {rows_of(table, undefined)}: the fitted sets lack that combination of levels.")
         return (estimate, se) if return_std else estimate
+
+    def _log_densities(self, rows: Rows, data: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Each row's log predictive density."""
+        fit = self._fitted()
+        result = fit.family.constant(data)
+        for members, prediction in fit.predictions(rows, range(len(fit.family.predictors))):
+            own = {name: values[members] for name, values in data.items()}
+            result[members] += prediction.log_predictive_density(fit.family.log_density, own)
+        return result
+
+    def _refitted(self, kept: np.ndarray | slice = slice(None), **changes: Any) -> Self:
+        """A copy with changed arguments, fitted to some of the same sets. A default formula is not chosen again."""
+        fit = self._fitted()
+        changes = {"formula": str(fit.specification.formulas[0])} | changes
+        return clone(self).set_params(**changes).fit(fit.sets.iloc[kept], None, self._sample_weight[self._used][kept])
 
     def _publish(self, fit: Fit) -> None:
         tables = [model.parameter_table() for model in fit.models]
@@ -219,6 +239,8 @@ class IndexEstimator(BaseEstimator, ABC):
         self.n_parameters_ = sum(model.n_parameters for model in fit.models)
         self.aic_ = 2.0 * (self.n_parameters_ - self.log_likelihood_)
         self.bic_ = float(np.log(self.n_sets_)) * self.n_parameters_ - 2.0 * self.log_likelihood_
+        if fit.specification.sampling:
+            self.aic_ = self.bic_ = np.nan
         report_findings(fit)
         self.checks_ = run_checks(fit)
         self.converged_ = not (self.checks_["status"] == "failed").any()

@@ -1,18 +1,24 @@
 """Telling the user what the data could not estimate: levels at infinity, aliased columns, missing years."""
 
-from ..io._messages import listed, warn
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..io._messages import listed, remark, warn
+from ..io._origin import rows_of
 from ._fit import Fit
+from ._formula_parts import RandomIntercept
 from ._model import Model
-from ._predictor import Limit
+from ._predictor import FixedPredictor, Limit
 from .formula._formula import YEAR, term_label
 
 
 def report_findings(fit: Fit) -> None:
     for model in fit.models:
         where = f"In {fit.years_of(model)[0]}: " if fit.per_year else ""
-        for k, (name, predictor) in enumerate(zip(model.family.predictors, model.predictors, strict=True)):
-            for limit in predictor.limits:
-                _report_limit(fit, model, k, limit, where)
+        for found in model.limits:
+            _report_limit(fit, model, *found, where)
+        for name, predictor in zip(model.family.predictors, model.predictors, strict=True):
             if predictor.aliased:
                 warn(
                     f"{where}{listed(predictor.aliased)} cannot be told apart from earlier terms of {name}, so "
@@ -23,13 +29,27 @@ def report_findings(fit: Fit) -> None:
         warn(f"There are no sets in {listed(skipped)}, so the index has no row there.")
 
 
-def _report_limit(fit: Fit, model: Model, k: int, limit: Limit, where: str) -> None:
+def report_new_levels(fit: Fit, table: pd.DataFrame, predictors: Sequence[int]) -> None:
+    """Say where a prediction is for an average level of a random intercept."""
+    for part in fit.models[0].parts:
+        if not isinstance(part, RandomIntercept) or part.predictor not in predictors:
+            continue
+        if not part.applies_to(table):
+            remark(f"With no column for {part.label}, its random intercept is held at zero.")
+        elif (new := part.codes(table) < 0).any() and not fit.per_year:
+            warn(f"A new level of {part.label} in {rows_of(table, new)} is taken as average, with a wider SE.")
+
+
+def _report_limit(fit: Fit, model: Model, k: int, predictor: FixedPredictor, limit: Limit, where: str) -> None:
     name = model.family.predictors[k]
-    cause = model.family.limits[name, limit.sign]
-    levels = model.predictors[k].level_names(limit)
+    cause, levels = model.family.limits[name, limit.sign], predictor.level_names(limit)
     subject = f"{term_label(limit.term)} {listed(levels)}" if limit.term else "The sets as a whole"
-    infinity = "minus infinity" if limit.sign < 0 else "infinity"
-    warn(f"{where}{subject}: {cause}, so {name} is {infinity} there. The other estimates are those of that limit.")
+    if model.posterior:
+        cause += ", so the estimate depends on the prior"
+        warn(f"{subject}: {cause} of {name}.")
+    else:
+        infinity = "minus infinity" if limit.sign < 0 else "infinity"
+        warn(f"{where}{subject}: {cause}, so {name} is {infinity} there. The other estimates are those of that limit.")
     if k in model.family.in_mean and limit.term in ((), (YEAR,)):
         for year in map(int, levels) if limit.term else fit.years_of(model):
             fit.year_notes[year].append(cause)

@@ -8,10 +8,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
+from ..index._table import Series
 from ..inference._linear_algebra import one_thread
-from ..inference._prediction import Points, Prediction
-from ..inference._totals import Total, covariance, weighted_total
+from ..inference._posterior import SampledPrediction
+from ..inference._prediction import Prediction
+from ..inference._totals import Locator
 from ..io._columns import find_column, require_columns
 from ..io._messages import InputError, listed
 from ..io._origin import complaint, source_of
@@ -19,7 +22,9 @@ from ..io._survey import position_columns
 from ..io._values import numbers, require_valid
 from ._chart import Chart
 from ._latent import RandomPart, Rows
-from ._model import Model, Specification
+from ._model import Model
+from ._sampled_model import SampledModel
+from ._specification import Specification
 
 _progress = logging.getLogger("cpueidx.progress")
 _CHUNK = 2048
@@ -39,6 +44,8 @@ class Measure:
     pooled_rate: Callable[[np.ndarray], np.ndarray]
     pooled_unit: str = ""
     undefined: str = "it has no effort"
+    nominal: Callable[[pd.DataFrame], np.ndarray] | None = None
+    """Each set's catch and effort for the nominal rate, if they are not the ``tallies``."""
 
 
 def ratio_of_sums(sums: np.ndarray) -> np.ndarray:
@@ -67,12 +74,13 @@ class Fit:
         self.has_field = bool(specification.fields)
         self.rows = self.locate(sets)
         self.models: list[Model] = []
+        kind = SampledModel if specification.sampling else Model
         for label, members in self._groups():
             _progress.info("Fitting %s", label)
             whole = len(members) == len(sets)
             own = data if whole else {name: values[members] for name, values in data.items()}
             self.models.append(
-                Model(specification, self.rows if whole else self.rows.take(members), own, weights[members])
+                kind(specification, self.rows if whole else self.rows.take(members), own, weights[members])
             )
 
     @cached_property
@@ -89,18 +97,27 @@ class Fit:
     @cached_property
     def fitted_predictors(self) -> np.ndarray:
         """Every predictor at the fitted sets, with the latent values at their mode."""
-        result = np.empty((len(self.family.predictors), len(self.sets)))
-        for model, (_, members) in zip(self.models, self._groups(), strict=True):
-            result[:, members] = model.optimum.point.predictors
-        return result
+        return self.by_set([model.fitted_predictors for model in self.models])
+
+    def by_set(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        """Join one array for each model, with its sets on the last axis, in the order of all the sets."""
+        if not self.per_year:
+            return parts[0]
+        return np.concatenate(parts, axis=-1)[..., np.argsort(np.argsort(self.set_years, kind="stable"))]
+
+    def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:
+        """The same with the latent values, and after MCMC the parameters too, drawn given the data."""
+        return self.by_set([model.draw_fitted_predictors(random) for model in self.models])
+
+    def nominal_rates(self) -> np.ndarray:
+        """Each year's catch over its effort."""
+        years = np.searchsorted(self.years, self.set_years)
+        tallies = (self.measure.nominal or self.measure.tallies)(self.sets)
+        return ratio_of_sums(np.array([np.bincount(years, self.weights * column) for column in tallies]))
 
     @property
     def depends_on_year(self) -> bool:
         return self.per_year or self.has_field or "year" in self.specification.covariates
-
-    def observations(self) -> np.ndarray:
-        """What the likelihood is of: equal between fits whose likelihoods compare."""
-        return np.array([self.data[name] for name in self.family.observed])
 
     def aligned(self, table: pd.DataFrame) -> pd.DataFrame:
         """Another table, with the columns that the model reads named as they are in the fitted sets."""
@@ -125,7 +142,7 @@ class Fit:
 
     def predictions(
         self, rows: Rows, predictors: Sequence[int], lasting_only: bool = False
-    ) -> Iterator[tuple[np.ndarray, Prediction]]:
+    ) -> Iterator[tuple[np.ndarray, Prediction | SampledPrediction]]:
         """The chosen predictors at the rows, some numbered rows at a time."""
         for year, members in self._by_year(rows):
             model = self.model_of(year)
@@ -133,40 +150,32 @@ class Fit:
             for start in range(0, len(members), _CHUNK):
                 chunk = np.arange(start, min(start + _CHUNK, len(members)))
                 with one_thread():
-                    yield members[chunk], Prediction(model.optimum, locate(chunk))
+                    yield members[chunk], model.predict(locate(chunk))
 
-    def predictors(self, rows: Rows, random: np.random.Generator | None = None) -> np.ndarray:
-        """Every predictor at the rows, with the latent values at their mode or drawn given the data."""
+    def predictors(self, rows: Rows, renewed_by: np.random.Generator | None = None) -> np.ndarray:
+        """Every predictor at the rows. Fields and random intercepts are as estimated, or else drawn afresh."""
         result = np.empty((len(self.family.predictors), len(rows)))
-        drawn: dict[int, np.ndarray] = {}
-        for members, prediction in self.predictions(rows, range(len(result))):
-            result[:, members] = prediction.mean + (prediction.draw_error(drawn, random) if random else 0.0)
-        return result
-
-    def new_predictors(self, rows: Rows, random: np.random.Generator) -> np.ndarray:
-        """Every predictor at the rows, with fields and random intercepts drawn afresh."""
-        result = np.empty((len(self.family.predictors), len(rows)))
-        for members, prediction in self.predictions(rows, range(len(result)), lasting_only=True):
+        for members, prediction in self.predictions(rows, range(len(result)), lasting_only=bool(renewed_by)):
             result[:, members] = prediction.mean
         for year, members in self._by_year(rows) if self.per_year else [(0, np.arange(len(rows)))]:
             model = self.model_of(year)
             for part in model.parts:
-                if isinstance(part, RandomPart):
-                    result[part.predictor, members] += part.draw(rows.take(members), model.parameters_of(part), random)
+                if renewed_by and isinstance(part, RandomPart):
+                    values = part.draw(rows.take(members), model.parameters_of(part), renewed_by)
+                    result[part.predictor, members] += values
         return result
 
-    def totals(self, cells: Callable[[int], tuple[Rows, np.ndarray]], correction: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each year's weighted total of the mean over ``cells(year)``, and their covariance."""
-        totals: list[Total] = []
-        for year in self.years:
-            _progress.info("Aggregating %d", year)
-            model, (rows, weights) = self.model_of(year), cells(year)
-            locate = _locator(model, rows, self.family.in_mean)
-            totals.append(weighted_total(model.optimum, self.family.mean, locate, weights, correction))
-        estimates = np.array([total.estimate for total in totals])
-        if not self.per_year:
-            return estimates, covariance(self.models[0].optimum, totals)
-        return estimates, np.diag([covariance(m.optimum, [t])[0, 0] for m, t in zip(self.models, totals, strict=True)])
+    def totals(self, cells: Callable[[int], tuple[Rows, np.ndarray]], correction: str, unit: str) -> Series:
+        """Each year's weighted total of the mean over ``cells(year)``."""
+
+        def located(model: Model) -> Iterator[tuple[Locator, np.ndarray]]:
+            for year in self.years_of(model):
+                _progress.info("Aggregating %d", year)
+                rows, weights = cells(year)
+                yield _locator(model, rows, self.family.in_mean), weights
+
+        estimates, covariances, draws = zip(*(m.totals(located(m), correction) for m in self.models), strict=True)
+        return Series(np.concatenate(estimates), block_diag(*covariances), unit, draws=draws[0])
 
     def _groups(self) -> list[tuple[str, np.ndarray]]:
         if self.per_year:
@@ -186,9 +195,7 @@ class Fit:
             yield int(year), np.flatnonzero(years == year)
 
 
-def _locator(
-    model: Model, rows: Rows, predictors: Sequence[int], lasting_only: bool = False
-) -> Callable[[np.ndarray], Points]:
+def _locator(model: Model, rows: Rows, predictors: Sequence[int], lasting_only: bool = False) -> Locator:
     codings = model.code(rows.table, predictors)
     parts = [p for p in model.parts if p.predictor in predictors and not (lasting_only and isinstance(p, RandomPart))]
     return lambda chunk: model.points(rows.take(chunk) if parts else rows, [c.take(chunk) for c in codings], parts)

@@ -1,7 +1,7 @@
 """Catch rates that allow for other species taking the bait."""
 
 from functools import partial
-from typing import Any, Self, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,10 @@ from ..io._origin import header_of, rows_of
 from ..io._values import numbers, require_complete, require_valid
 from ._estimator import IndexEstimator, Seed, resolved_columns, wants_field
 from ._field import FieldChoice
-from ._fit import Measure
+from ._fit import Fit, Measure
 from ._hook_sets import leave_out_few_hooks, outcome_columns, outcome_counts, sampled_hooks, yearly_formula
-from ._model import Specification
 from ._screening import Screen
+from ._specification import Specification
 from .families._hooks import HOOK_FAMILIES, SAMPLED, UNSAMPLED, HookFamily, Mem
 
 _WHOLE_LINE = ("catch", "other_catch", "effort")
@@ -85,18 +85,6 @@ class HookCompetition(IndexEstimator):
         self.min_hooks = min_hooks
         self.crs = crs
 
-    def fit(self, X: pd.DataFrame, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to a table with one row for each set. ``y`` is not used: the outcomes are columns of ``X``."""
-        super().fit(X, y, sample_weight)
-        fit = self._fit
-        sums = pd.DataFrame((_tallies(fit.sets) * fit.weights).T).groupby(fit.set_years).sum().to_numpy().T
-        target, other, escape = _family(fit.specification).closed_form(sums[:4], sums[4] / sums[5])
-        columns = {"year": fit.years, "rate_target": target, "rate_other": other, "escape": escape}
-        self.closed_form_ = pd.DataFrame(columns | {"mean_soak": sums[4] / sums[5]})
-        if fit.family is Mem:
-            self.closed_form_["escape"] = 0.0
-        return self
-
     def predict(
         self,
         X: pd.DataFrame,
@@ -132,6 +120,14 @@ class HookCompetition(IndexEstimator):
         columns = resolved_columns(sets, formulas)
         return Specification(family, formulas, columns, observed, fields if wants_field(self.field, sets) else [])
 
+    def _publish(self, fit: Fit) -> None:
+        super()._publish(fit)
+        sums = pd.DataFrame((_tallies(fit.sets) * fit.weights).T).groupby(fit.set_years).sum().to_numpy().T
+        soak = sums[4] / sums[5]
+        target, other, escape = _family(fit.specification).closed_form(sums[:4], soak)
+        columns = {"rate_target": target, "rate_other": other, "escape": 0.0 if fit.family is Mem else escape}
+        self.closed_form_ = pd.DataFrame({"year": fit.years, **columns, "mean_soak": soak})
+
     def _screen(self, screen: Screen) -> None:
         leave_out_few_hooks(screen, self.min_hooks)
         years, baited = numbers(screen.sets, "year"), numbers(screen.sets, "baited")
@@ -154,7 +150,14 @@ class HookCompetition(IndexEstimator):
 
     def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
         rate = partial(_pooled_rate, _family(specification))
-        return Measure("fish per hook per minute", False, _tallies, rate, undefined="no bait left or nothing landed")
+        return Measure(
+            "fish per hook per minute",
+            False,
+            _tallies,
+            rate,
+            undefined="no bait left or nothing landed",
+            nominal=_catch_and_effort,
+        )
 
     def _simulated(
         self,
@@ -184,6 +187,11 @@ def _family(specification: Specification) -> type[HookFamily]:
 
 def _tallies(sets: pd.DataFrame) -> np.ndarray:
     return np.vstack([outcome_counts(sets), numbers(sets, "soak"), np.ones(len(sets))])
+
+
+def _catch_and_effort(sets: pd.DataFrame) -> np.ndarray:
+    counts = outcome_counts(sets)
+    return np.array([counts[1], counts.sum(axis=0) * numbers(sets, "soak")])
 
 
 def _pooled_rate(family: type[HookFamily], sums: np.ndarray) -> np.ndarray:

@@ -1,21 +1,25 @@
 """Kriging of any measurement."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..io._columns import find_column, resolve_column
+from ..io._columns import resolve_column
 from ..io._messages import InputError
 from ..io._values import numbers
 from ._estimator import IndexEstimator, resolved_columns
 from ._field import FieldChoice
 from ._fit import Measure, ratio_of_sums
-from ._model import Specification
-from ._response import with_default_response, with_response
+from ._response import with_response
+from ._specification import Specification
 from .families._gaussian import Gaussian
 from .formula._formula import CONSTANT, Formula
+from .formula._syntax import Node
+
+_VALUE = Node("name", "value")
 
 
 class Kriging(IndexEstimator):
@@ -56,17 +60,17 @@ class Kriging(IndexEstimator):
         self.crs = crs
 
     def _with_response(self, sets: pd.DataFrame, y: Any) -> pd.DataFrame:
-        name = self._formula().response_name()
-        return with_response(sets, y, find_column(sets, name) or name)
-
-    def _formula(self) -> Formula:
-        return with_default_response(Formula.read(self.formula), "value")
+        return with_response(sets, y, Formula.read(self.formula).response or _VALUE)
 
     def _specify(self, sets: pd.DataFrame) -> Specification:
-        formula = self._formula().by_year() if "year" in sets else self._formula()
-        response = resolve_column(sets, formula.response_name(), "the formula (or pass y)")
+        formula = Formula.read(self.formula)
+        left = formula.response or _VALUE
+        if left.kind != "name":
+            raise InputError(f"The left side of the formula, {left}, must be a column. Add one with those values.")
+        response = resolve_column(sets, left.text, "the formula (or pass y)")
+        formula = replace(formula.by_year() if "year" in sets else formula, response=left)
         formulas = [formula, CONSTANT]
-        tiny = 1e-5 * (np.nanstd(numbers(sets, response)) or 1.0)
+        tiny = 1e-7 * (np.nanstd(numbers(sets, response)) or 1.0)
         given = {
             "log_range_km[kriged]": ("range_km", self.range_km),
             "log_sd[kriged]": ("sd", self.sd),
@@ -80,7 +84,8 @@ class Kriging(IndexEstimator):
         return Specification(Gaussian, formulas, resolved_columns(sets, formulas), {response: "number"}, fields, held)
 
     def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
-        return {"y": numbers(sets, *specification.observed)}
+        y = numbers(sets, *specification.observed)
+        return {"y": y, "least_sd": np.full(len(y), 1e-6 * (y.std() or 1.0))}
 
     def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
         (response,) = specification.observed

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..inference._prediction import Projection
 from ..inference._problem import Effect
+from .formula._formula import Term
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class LatentPart(ABC):
     same name share that parameter. ``title`` and ``collapse_advice`` are for the check on its SD.
     """
 
+    term: Term = ()
+    """The formula's term that it comes from, if any."""
     label: str
     title: str
     collapse_advice: str

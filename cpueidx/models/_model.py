@@ -1,70 +1,40 @@
 """One fit: a family, a formula for each of its predictors, and latent parts, put to the engine."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ..inference._mode import Mode
 from ..inference._optimiser import Optimum, maximise
-from ..inference._prediction import Points
+from ..inference._posterior import Posterior, SampledPrediction
+from ..inference._prediction import Points, Prediction
 from ..inference._problem import Problem
+from ..inference._totals import Locator, covariance, weighted_total
 from ..io._messages import InputError
-from ._field import FieldChoice, YearlyField
+from ._field import YearlyField
+from ._formula_parts import formula_parts
 from ._latent import LatentPart, Rows
-from ._predictor import Coding, FixedPredictor
-from .families._family import Family
-from .formula._formula import Formula
+from ._predictor import Coding, FixedPredictor, Limit
+from ._specification import Specification
 
-
-@dataclass(frozen=True)
-class Specification:
-    """What an estimator asks for.
-
-    ``columns`` maps the formulas' names to the table's columns, ``observed`` gives the kind of each column that
-    the likelihood reads, and ``held`` fixes parameters by name.
-    """
-
-    family: type[Family]
-    formulas: Sequence[Formula]
-    columns: Mapping[str, str]
-    observed: Mapping[str, str]
-    fields: Sequence[FieldChoice] = ()
-    held: Mapping[str, float] = field(default_factory=dict)
-
-    @property
-    def covariates(self) -> list[str]:
-        """The columns that the formulas read."""
-        return self.covariates_of(range(len(self.formulas)))
-
-    def covariates_of(self, predictors: Sequence[int]) -> list[str]:
-        return list(dict.fromkeys(self.columns[name] for k in predictors for name in self.formulas[k].names()))
+Cells = Iterable[tuple[Locator, np.ndarray]]
+"""For each year, the points of an index and their weights."""
 
 
 class Model:
-    """A specification fitted to some sets."""
+    """A specification fitted to some sets by maximum likelihood."""
+
+    posterior: Posterior | None = None
 
     def __init__(
-        self,
-        specification: Specification,
-        rows: Rows,
-        data: Mapping[str, np.ndarray],
-        weights: np.ndarray,
+        self, specification: Specification, rows: Rows, data: Mapping[str, np.ndarray], weights: np.ndarray
     ) -> None:
         self.specification, self.family, self.rows = specification, specification.family, rows
-        self.predictors: list[FixedPredictor] = []
-        limits = np.zeros((len(specification.formulas), len(rows)), int)
-        for k, formula in enumerate(specification.formulas):
-            freedom = self.family.freedom(k, data, limits)
-            self.predictors.append(FixedPredictor(formula, rows.table, specification.columns, freedom))
-            limits[k] = self.predictors[k].fitted.limits
+        self.predictors = self._learn_predictors(data)
         units = self.family.units(data)
-        self.parts: list[LatentPart] = [
-            YearlyField(choice, rows, informative, units[choice.predictor])
-            for choice in specification.fields
-            if (informative := self.predictors[choice.predictor].informative).any()
-        ]
-
+        self.parts = list(self._latent_parts(units))
         coefficients = [
             name if predictor.terms == [()] and k else f"{name}[{column}]"
             for k, (name, predictor) in enumerate(zip(self.family.predictors, self.predictors, strict=True))
@@ -73,6 +43,7 @@ class Model:
         self._variance_starts = {name: start for part in self.parts for name, start in part.starts.items()}
         self.names = [*coefficients, *self._variance_starts]
         self.held = np.isin(self.names, list(specification.held))
+        self._effects = {part: part.effects(self.places(part) - len(coefficients)) for part in self.parts}
         self.problem = Problem(
             self.family.log_density,
             data,
@@ -80,23 +51,60 @@ class Model:
             [predictor.fitted.design for predictor in self.predictors],
             np.array([predictor.fitted.offset for predictor in self.predictors]),
             units,
-            [effect for part in self.parts for effect in part.effects(self.places(part) - len(coefficients))],
+            [effect for effects in self._effects.values() for effect in effects],
         )
-        self.first_guesses = self.family.start(data, np.where(limits != 0, 0.0, self.problem.offsets))
-        self.optimum = self._maximise()
-        self.log_likelihood = float(weights @ self.family.constant(data)) - self.optimum.point.value
+        at_limit = np.array([predictor.fitted.limits != 0 for predictor in self.predictors])
+        self.first_guesses = self.family.start(data, np.where(at_limit, 0.0, self.problem.offsets))
+        self.constant = float(weights @ self.family.constant(data))
         self.n_parameters = int((~self.held).sum()) + sum(p.n_infinite for p in self.predictors)
+        self._estimate()
+
+    @property
+    def estimates(self) -> np.ndarray:
+        return self.optimum.point.parameters
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.optimum.covariance
+
+    @property
+    def limits(self) -> list[tuple[int, FixedPredictor, Limit]]:
+        """The levels whose likelihood is highest at infinity, with their predictors."""
+        return [(k, predictor, limit) for k, predictor in enumerate(self.predictors) for limit in predictor.limits]
 
     def places(self, part: LatentPart) -> np.ndarray:
         """Where a part's parameters stand in the parameter vector."""
         return np.array([self.names.index(name) for name in part.starts])
 
     def parameters_of(self, part: LatentPart) -> np.ndarray:
-        return self.optimum.point.parameters[self.places(part)]
+        return self.estimates[self.places(part)]
 
     def parameter_table(self) -> pd.DataFrame:
-        variance = np.where(self.optimum.flat | self.held, np.nan, self.optimum.covariance.diagonal())
-        return pd.DataFrame({"name": self.names, "estimate": self.optimum.point.parameters, "se": np.sqrt(variance)})
+        variance = np.where(self.optimum.flat | self.held, np.nan, self.covariance.diagonal())
+        return pd.DataFrame({"name": self.names, "estimate": self.estimates, "se": np.sqrt(variance)})
+
+    def predict(self, points: Points) -> Prediction | SampledPrediction:
+        return Prediction(self.optimum, points)
+
+    def totals(self, cells: Cells, correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The weighted totals of the mean, their covariance, and any draws of them."""
+        totals = [weighted_total(self.optimum, self.family.mean, *year, correction) for year in cells]
+        return np.array([total.estimate for total in totals]), covariance(self.optimum, totals), None
+
+    def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:
+        """With the latent values drawn given the data."""
+        point = self.optimum.point
+        errors = [mode.component.latent_predictors(mode.draw_error(random)) for mode in point.modes]
+        return point.predictors + point.by_row(errors)
+
+    def contribution(self, part: LatentPart) -> np.ndarray:
+        """What a latent part adds to its predictor at each fitted set."""
+        result = np.zeros(len(self.rows))
+        for mode in self.optimum.point.modes:
+            for effect, span in zip(mode.component.effects, mode.component.effect_spans, strict=True):
+                if effect in self._effects[part]:
+                    result[effect.rows] = effect.design.dot(self._latent_estimates(mode)[span])
+        return result
 
     def code(self, table: pd.DataFrame, predictors: Sequence[int]) -> list[Coding]:
         """The chosen predictors' codings; the others are zero, so the table need not have their columns."""
@@ -113,6 +121,35 @@ class Model:
             projections=[projection for projection in projections if projection],
         )
 
+    def _learn_predictors(self, data: Mapping[str, np.ndarray]) -> list[FixedPredictor]:
+        predictors, specification = [], self.specification
+        limits = np.zeros((len(specification.formulas), len(self.rows)), int)
+        for k, formula in enumerate(specification.formulas):
+            freedom = self.family.freedom(k, data, limits)
+            predictors.append(FixedPredictor(formula, self.rows.table, specification.columns, freedom))
+            limits[k] = predictors[k].fitted.limits
+        return predictors
+
+    def _latent_parts(self, units: np.ndarray) -> Iterator[LatentPart]:
+        for k, predictor in enumerate(self.predictors):
+            if predictor.informative.any():
+                suffix = f" in {self.family.predictors[k]}" if k else ""
+                yield from formula_parts(predictor, k, suffix, self.rows.table, units[k])
+                for choice in self.specification.fields:
+                    if choice.predictor == k:
+                        yield YearlyField(choice, self.rows, predictor.informative, units[k])
+
+    def _estimate(self) -> None:
+        self.optimum = self._maximise()
+        n_rows, n_used = self.problem.weights.sum(), self.problem.designs[0].width
+        if self.family.is_least_squares and not self.parts and n_rows > n_used:
+            self.optimum.covariance[:n_used, :n_used] *= n_rows / (n_rows - n_used)
+        self.fitted_predictors = self.optimum.point.predictors
+        self.log_likelihood = self.constant - self.optimum.point.value
+
+    def _latent_estimates(self, mode: Mode) -> np.ndarray:
+        return mode.latent_values
+
     def _maximise(self) -> Optimum:
         problem, held = self.problem, self.specification.held
         guesses = self.first_guesses
@@ -122,7 +159,7 @@ class Model:
         try:
             if problem.effects:
                 fixed = slice(problem.n_coefficients)
-                plain = maximise(replace(problem, effects=()), start[fixed], self.held[fixed])
+                plain = maximise(replace(problem, effects=(), penalty=None), start[fixed], self.held[fixed])
                 if plain.converged and plain.positive_definite:
                     start[fixed] = np.where(plain.flat, start[fixed], plain.point.parameters)
             return maximise(problem, start, self.held)

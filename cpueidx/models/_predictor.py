@@ -12,7 +12,7 @@ from ..inference._linear_algebra import Cholesky, independent_columns
 from ..io._messages import InputError
 from .families._family import Freedom
 from .formula._arithmetic import evaluate
-from .formula._formula import YEAR, Formula, Term, term_label
+from .formula._formula import YEAR, Formula, Term, grouping, term_label
 from .formula._syntax import Node
 from .formula._variables import Factor, Numeric, learn_variable
 
@@ -52,7 +52,9 @@ class FixedPredictor:
 
     def __init__(self, formula: Formula, sets: pd.DataFrame, columns: Mapping[str, str], freedom: Freedom) -> None:
         self.formula, self.columns = formula, columns
-        self.terms: list[Term] = [()] * formula.intercept + sorted(formula.terms, key=len)
+        self.terms: list[Term] = [()] * formula.intercept + sorted(
+            (t for t in formula.terms if not grouping(t)), key=len
+        )
         nodes = dict.fromkeys(node for term in self.terms for node in term)
         self.variables = {node: learn_variable(node, sets, columns) for node in nodes}
         self._require_few_coefficients()
@@ -68,9 +70,15 @@ class FixedPredictor:
         self._kept = independent_columns(gram)
         kept, dropped = np.flatnonzero(self._kept), np.flatnonzero(~self._kept)
         self._factor = Cholesky(gram[np.ix_(kept, kept)])
-        self._null_space = np.zeros((len(gram), len(dropped)))
-        self._null_space[kept] = -self._factor.solve(gram[np.ix_(kept, dropped)])
-        self._null_space[dropped, np.arange(len(dropped))] = 1.0
+        null_space = np.zeros((len(gram), len(dropped)))
+        null_space[kept] = -self._factor.solve(gram[np.ix_(kept, dropped)])
+        null_space[dropped, np.arange(len(dropped))] = 1.0
+        # A row has an estimate only if it is a combination of fitted rows, and so at right angles to the null space.
+        # Two arbitrary directions in that space show any row that is not.
+        sizes = np.sqrt(gram.diagonal() / len(sets)) + (gram.diagonal() == 0)
+        self._probes = (
+            null_space / (sizes @ np.abs(null_space)) @ np.random.default_rng(0).uniform(1, 2, (len(dropped), 2))
+        )
 
         every = [(term, name) for term in self.terms for name in self._names(term)]
         self.names = [every[number][1] for number in kept]
@@ -103,11 +111,9 @@ class FixedPredictor:
         for limit in reversed(self.limits):
             limits[np.isin(self._cells(limit.term, values, len(table)), limit.cells)] = limit.sign
         offset = sum((evaluate(node, table, self.columns) for node in self.formula.offsets), np.zeros(len(table)))
-        undefined = np.zeros(len(table), bool)
-        if self._null_space.size:
-            # A row has an estimate only if it is a combination of the rows that were fitted.
-            mixed = self._null_space @ np.random.default_rng(0).uniform(1, 2, (self._null_space.shape[1], 2))
-            undefined = (np.abs(whole.dot(mixed)) > 1e-6 * (whole.largest() @ np.abs(mixed))).any(axis=1)
+        undefined = (
+            np.zeros(len(table), bool) if self._kept.all() else (np.abs(whole.dot(self._probes)) > 1e-6).any(axis=1)
+        )
         design = whole.select(self._kept)
         if limits.any():
             design, offset = design.scaled(limits == 0), np.where(limits == 0, offset, INFINITY * limits)
@@ -171,7 +177,9 @@ class FixedPredictor:
             numeric = np.ones((n_rows, 1))
             for node in term:
                 if isinstance(self.variables[node], Numeric):
-                    numeric = (values[node][:, :, None] * numeric[:, None, :]).reshape(n_rows, -1)
+                    numeric = (values[node][:, :, None] * numeric[:, None, :]).reshape(
+                        n_rows, values[node].shape[1] * numeric.shape[1]
+                    )
             if self._factors(term):
                 cells, coded = self._cells(term, values, n_rows), self._coded[term]
                 blocks += [Coded(cells, column, len(coded)).select(coded) for column in numeric.T]

@@ -1,25 +1,46 @@
 """The left side of a formula, for estimators with one response a set."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..io._columns import find_column, resolve_column
 from ..io._messages import InputError
-from .formula._formula import Formula
+from ..io._values import faults
+from .formula._arithmetic import evaluate
 from .formula._syntax import Node
 
+_ADVICE = {
+    "count": "Correct it, or for weights use --model tweedie or delta-gamma.",
+    "known_cv": "Give the set a CV, or add --process-error.",
+    "positive": "This model has no zeros: use --model delta-lognormal or tweedie, or correct the value.",
+}
 
-def with_response(sets: pd.DataFrame, y: Any, column: str) -> pd.DataFrame:
-    """The sets, with scikit-learn's ``y`` as the response's column if it is given."""
+
+class Response:
+    """A column or an expression of columns, checked against the rule for its ``kind``."""
+
+    def __init__(self, node: Node, kind: str, sets: pd.DataFrame) -> None:
+        self.node, self.kind = node, kind
+        self.columns = {name: resolve_column(sets, name, "the formula") for name in node.names()}
+        if not self.columns:
+            raise InputError(f"The left side of the formula, {node}, names no column.")
+        self.column = self.columns[node.text] if node.kind == "name" else str(node)
+
+    def values(self, sets: pd.DataFrame) -> np.ndarray:
+        values = evaluate(self.node, sets, self.columns)
+        shown = sets if self.node.kind == "name" else sets.assign(**{self.column: values})
+        if problems := faults(shown, self.column, self.kind, _ADVICE.get(self.kind, "Correct or remove the set.")):
+            raise InputError("\n".join(problems))
+        return values
+
+
+def with_response(sets: pd.DataFrame, y: Any, response: Node) -> pd.DataFrame:
+    """The sets, with scikit-learn's ``y`` in place of the response's first column if it is given."""
     if y is None:
         return sets
-    values = np.asarray(y)
+    values, name = np.asarray(y), next(iter(response.names()), "")
     if values.shape != (len(sets),):
         raise InputError(f"y has shape {values.shape}, but there are {len(sets)} sets. Give one value for each.")
-    return sets.assign(**{column: values})
-
-
-def with_default_response(formula: Formula, column: str) -> Formula:
-    return formula if formula.response else replace(formula, response=Node("name", column))
+    return sets.assign(**{find_column(sets, name) or name: values})

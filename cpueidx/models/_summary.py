@@ -1,7 +1,7 @@
 """A fit as text."""
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from scipy.special import expit
 
 from ..io._messages import counted
 from ._fit import Fit
-from .formula._formula import CONSTANT
+from ._priors import chosen_priors
+from .formula._formula import CONSTANT, YEAR
 
 if TYPE_CHECKING:
     from ._estimator import IndexEstimator
@@ -33,9 +34,19 @@ def describe_model(fit: Fit) -> list[str]:
         fields = "".join(
             f" + yearly Matern field (smoothness {f.smoothness:g})" for f in specification.fields if f.predictor == k
         )
-        if formula != CONSTANT or fields:
+        if formula != CONSTANT or fields or k in fit.family.located:
             lines.append(f"  {name}: {formula}{fields}")
+    if sampling := specification.sampling:
+        priors = dict(chosen_priors(fit.models[0].names, sampling.priors))
+        lines.append(f"  NUTS: {sampling.chains} chains of {sampling.draws:,} draws, seed {sampling.seed}")
+        lines.append(f"  priors: {', '.join(f'{key} = {prior}' for key, prior in priors.items())}")
     return lines
+
+
+def describe_goodness(estimator: Any) -> str:
+    if estimator._fit.specification.sampling:
+        return f"mean deviance {estimator.mean_deviance_:.1f}, DIC {estimator.dic_:.1f}"
+    return f"log-likelihood {estimator.log_likelihood_:.4f}, AIC {estimator.aic_:.1f}, BIC {estimator.bic_:.1f}"
 
 
 def summarise(estimator: "IndexEstimator", fit: Fit) -> Summary:
@@ -43,8 +54,7 @@ def summarise(estimator: "IndexEstimator", fit: Fit) -> Summary:
     lines = [
         *describe_model(fit),
         f"{counted(estimator.n_sets_, 'set')}{left_out} in {counted(len(fit.years), 'year')}",
-        f"Log-likelihood {estimator.log_likelihood_:.3f}, AIC {estimator.aic_:.1f}, BIC {estimator.bic_:.1f}, "
-        f"{counted(estimator.n_parameters_, 'parameter')}",
+        f"{counted(estimator.n_parameters_, 'parameter')}: {describe_goodness(estimator)}",
         "",
         _parameter_lines(estimator.parameters_, fit),
     ]
@@ -61,11 +71,14 @@ def _parameter_lines(parameters: pd.DataFrame, fit: Fit) -> str:
     is_level = []
     for model in fit.models:
         for predictor in model.predictors:
-            is_level += [term == predictor.terms[0] and len(term) <= 1 for term in predictor.term_of_column]
+            first = predictor.terms[:1]
+            is_level += [term in ((), (YEAR,)) and term in first for term in predictor.term_of_column]
         is_level += [True] * (len(model.names) - model.problem.n_coefficients)
     width = max(map(len, [*parameters["name"], "parameter"]))
     lines = [f"{'parameter':{width}} {'estimate':>10} {'se':>9}  natural scale"]
-    for (name, estimate, se), level in zip(parameters.itertuples(index=False), is_level, strict=True):
+    for (name, estimate, se), level in zip(
+        parameters[["name", "estimate", "se"]].itertuples(index=False), is_level, strict=True
+    ):
         link = name.split(": ", 1)[-1 if fit.per_year else 0].partition("_")[0]
         natural = (
             f"{(expit if link == 'logit' else np.exp)(estimate):.4g}" if level and link in ("log", "logit") else ""

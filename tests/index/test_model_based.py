@@ -21,6 +21,8 @@ COLUMNS = [
     "upper",
     "relative",
     "relative_se",
+    "nominal",
+    "nominal_relative",
     "n_sets",
     "unit",
     "note",

@@ -33,7 +33,9 @@ def crossed_problem():
         Effect(IndependentTerm(4), 0, some, Design(40, [Coded(second, np.ones(40), 4)]), np.array([1])),
     ]
     designs = [Design(n, [Dense(x)]), Design(n, [Dense(x[:, :1])])]
-    problem = Problem(Gaussian.log_density, {"y": y}, np.ones(n), designs, np.zeros((2, n)), np.ones(2), effects)
+    problem = Problem(
+        Gaussian.log_density, {"y": y, "least_sd": 0 * y}, np.ones(n), designs, np.zeros((2, n)), np.ones(2), effects
+    )
 
     def exact(p):
         z = np.zeros((n, 4))
@@ -88,7 +90,7 @@ def test_years_with_independent_fields_are_factored_apart(fitted):
 def test_a_likelihood_that_is_not_a_number_is_an_error():
     problem, _ = crossed_problem()
     with pytest.raises(np.linalg.LinAlgError):
-        maximise(replace(problem, data={"y": np.full(60, np.nan)}), np.zeros(5))
+        maximise(replace(problem, data=problem.data | {"y": np.full(60, np.nan)}), np.zeros(5))
 
 
 def wave(eta, data):

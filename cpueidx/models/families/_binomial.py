@@ -18,6 +18,8 @@ def log_expit(x: Any) -> jax.Array:
 
 class Binomial(Family):
     name = "binomial"
+    response_kind = "count"
+    overdispersion_advice = "Add a random intercept, such as (1 | vessel), or the covariate that is missing."
     predictors = ("logit_probability",)
     limits: ClassVar = {("logit_probability", -1): "no successes", ("logit_probability", 1): "no failures"}
 

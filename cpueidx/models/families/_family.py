@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ...inference._derivatives import RowFunction
+
 Data = Mapping[str, Any]
 """Columns of numbers. ``y`` is the response whose mean the residuals are about."""
 
@@ -40,8 +42,14 @@ class Family(ABC):
 
     name: ClassVar[str]
     predictors: ClassVar[tuple[str, ...]]
-    observed: ClassVar[tuple[str, ...]] = ("y",)
-    """The data that the density is of; the rest are conditions."""
+    response_kind: ClassVar[str] = "amount"
+    """The rule for the values of ``y``."""
+    located: ClassVar[tuple[int, ...]] = (0,)
+    """The predictors that place a row's distribution; the others set its spread."""
+    is_least_squares: ClassVar[bool] = False
+    """Whether the SEs should allow for the degrees of freedom that the coefficients use, as R's ``lm`` does."""
+    zero_part_is_presence: ClassVar[bool] = False
+    """Whether the second predictor decides if there is any catch, so that it needs the mean's covariates too."""
     in_mean: ClassVar[tuple[int, ...]] = (0,)
     """The predictors on which ``mean`` depends."""
     limits: ClassVar[Mapping[tuple[str, int], str]] = {}
@@ -55,6 +63,11 @@ class Family(ABC):
     @abstractmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
         """Less the terms in ``constant``."""
+
+    @classmethod
+    def separated(cls) -> tuple[RowFunction, RowFunction | None]:
+        """``log_density`` as a sum of two. The second reads only ``y`` and dispersions, so equal catches share it."""
+        return cls.log_density, None
 
     @classmethod
     @abstractmethod
@@ -86,3 +99,29 @@ class Family(ABC):
     def units(cls, data: Data) -> np.ndarray:
         """The size of a large change in each predictor."""
         return np.ones(len(cls.predictors))
+
+    @classmethod
+    def observations(cls, data: Data) -> np.ndarray:
+        """What the density is of: the same between two fits only if their likelihoods compare."""
+        return data["y"]
+
+
+class CatchFamily(Family):
+    """One catch a set, whose first predictor is on the log scale."""
+
+    limits: ClassVar[Mapping[tuple[str, int], str]] = {("log_mean", -1): "no catch"}
+
+    @classmethod
+    def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
+        offset = offsets[0] - offsets[0].max()
+        return [offset + np.log((data["y"].sum() or 1.0) / np.exp(offset).sum()), *[0.0] * (len(offsets) - 1)]
+
+    @classmethod
+    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+        silent = limits[0] < 0
+        return Freedom(silent if predictor else data["y"] == 0, silent)
+
+
+def logit_share_positive(y: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """A first guess at the logit of a catch."""
+    return np.log((np.sum(y > 0) + 0.5) / (np.sum(y == 0) + 0.5)) + offset - offset.mean()

@@ -11,6 +11,8 @@ from ._family import Data, Distribution, Family, Predictors
 
 
 class Gaussian(Family):
+    """``least_sd`` adds to the noise in quadrature, so that a surface with none does not run into rounding error."""
+
     name = "gaussian"
     predictors = ("mean", "log_nugget_sd")
     boundaries: ClassVar = {
@@ -19,7 +21,8 @@ class Gaussian(Family):
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        return -eta[1] - 0.5 * ((data["y"] - eta[0]) * jnp.exp(-eta[1])) ** 2
+        variance = jnp.exp(2.0 * eta[1]) + data["least_sd"] ** 2
+        return -0.5 * (jnp.log(variance) + (data["y"] - eta[0]) ** 2 / variance)
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:

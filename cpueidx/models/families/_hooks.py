@@ -23,7 +23,7 @@ UNSAMPLED = ("rest_target", "rest_other", "rest_no_fish")
 
 
 class HookFamily(Family):
-    observed = (*SAMPLED, *UNSAMPLED)
+    located: ClassVar[tuple[int, ...]] = (0, 1, 2)
     overdispersion_advice = "Use --field matern, or --aggregate area for a bootstrap over sets."
     limits: ClassVar = {
         ("log_rate_target", -1): "no target catch",
@@ -92,6 +92,10 @@ class HookFamily(Family):
         return np.sum([gammaln(g.sum(axis=0) + 1) - gammaln(g + 1).sum(axis=0) for g in groups], axis=0)
 
     @classmethod
+    def observations(cls, data: Data) -> np.ndarray:
+        return np.array([data[name] for name in (*SAMPLED, *UNSAMPLED)])
+
+    @classmethod
     def distribution(cls, eta: np.ndarray, data: Data, outcome: int = 1) -> Distribution:
         """Of the count of one outcome among the sampled hooks."""
         hooks = np.sum([data[name] for name in SAMPLED], axis=0)
@@ -123,6 +127,7 @@ class Mem(HookFamily):
 
     name = "mem"
     predictors = ("log_rate_target", "log_rate_other")
+    located = (0, 1)
 
     @classmethod
     def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 from ...io._messages import InputError
 from ._syntax import Node, parse
@@ -29,6 +30,8 @@ class Formula:
         offsets = [term for term in terms if any(variable.is_call("offset") for variable in term)]
         if any(len(term) > 1 or len(term[0].arguments) != 1 for term in offsets):
             raise InputError(f"In {text!r}, offset() must stand alone and hold one expression.")
+        if any(len(term) > 1 and (node.is_call("s") or node.kind == "brackets") for term in terms for node in term):
+            raise InputError(f"In the formula {text!r}, a smooth or a random intercept cannot be in an interaction.")
         kept = tuple(term for term in terms if term and term not in offsets)
         return cls(response, () in terms, kept, tuple(term[0].arguments[0] for term in offsets))
 
@@ -37,15 +40,10 @@ class Formula:
         right = " + ".join(parts if self.intercept else ["0", *parts]) or "1"
         return f"{self.response or ''} ~ {right}".strip()
 
-    def names(self, offsets: bool = True) -> list[str]:
-        """The columns that the right side reads."""
-        variables = [*(variable for term in self.terms for variable in term), *self.offsets * offsets]
-        return list(dict.fromkeys(name for variable in variables for name in variable.names()))
-
-    def response_name(self) -> str:
-        if self.response is None or self.response.kind != "name":
-            raise InputError(f"The left side of '{self}' must be one column's name. Add a column with those values.")
-        return self.response.text
+    def names(self, groups: bool = True) -> list[str]:
+        """The columns that the right side reads, with or without those that only random intercepts do."""
+        variables = [variable for term in self.terms if groups or not grouping(term) for variable in term]
+        return list(dict.fromkeys(name for variable in (*variables, *self.offsets) for name in variable.names()))
 
     def with_terms(self, terms: Sequence[Term]) -> "Formula":
         return replace(self, terms=tuple(terms))
@@ -56,6 +54,11 @@ class Formula:
 
 
 CONSTANT = Formula(None, True, (), ())
+
+
+def grouping(term: Term) -> Term:
+    """The factors whose levels a random intercept has; none for any other term."""
+    return _expand(term[0].arguments[0].arguments[1])[0] if term and term[0].kind == "brackets" else ()
 
 
 def term_label(term: Term) -> str:
@@ -89,7 +92,8 @@ def _own_terms(node: Node) -> list[Term]:
     if node.kind == "number" and node.text == "1":
         return [()]
     if node.kind == "brackets":
-        return [(node,)] if node.arguments[0].is_operator("|") else _expand(node.arguments[0])
+        inner = node.arguments[0]
+        return _random_intercepts(inner) if inner.is_operator("|") else _expand(inner)
     if node.kind in ("name", "call"):
         return [(node,)]
     if node.is_operator("^") and node.arguments[1].text in ("1", "2", "3", "4"):
@@ -107,6 +111,15 @@ def _own_terms(node: Node) -> list[Term]:
     if node.is_operator("|"):
         raise InputError(f"In a formula, {node} needs brackets round the random intercept, as in (1 | vessel).")
     raise InputError(f"{node} is not a term of a formula. For arithmetic on columns, write it inside I().")
+
+
+def _random_intercepts(bar: Node) -> list[Term]:
+    """``(1 | a/b)`` is ``(1 | a) + (1 | a:b)``."""
+    one, groups = bar.arguments[0], _expand(bar.arguments[1])
+    if str(one) != "1" or not groups or not all(groups):
+        raise InputError(f"In the formula, ({bar}) is not available. Random terms are intercepts: (1 | vessel).")
+    joined = [reduce(lambda a, b: Node("operator", ":", (a, b)), group) for group in groups]
+    return [(Node("brackets", "", (Node("operator", "|", (one, group)),)),) for group in joined]
 
 
 def _products(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:

@@ -38,6 +38,10 @@ class Factor:
             raise InputError(complaint(table, codes < 0, self.column, fault, remedy))
         return codes
 
+    def row_labels(self, table: pd.DataFrame) -> np.ndarray:
+        codes, levels = labels(self._values(table))
+        return np.array(levels, dtype=object)[codes]
+
     def _values(self, table: pd.DataFrame) -> pd.Series:
         if self.inner.kind == "name":
             return table[self.column]
@@ -94,13 +98,17 @@ class Polynomial(Numeric):
 def learn_variable(node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> Factor | Numeric:
     if node.is_call(*_FACTOR_CALLS) or (node.kind == "name" and is_factor(sets, columns.get(node.text, ""))):
         return Factor(node, sets, columns)
+    if node.is_call("s"):
+        from ._spline import Spline
+
+        return Spline(node, sets, columns)
     kind = {"poly": Polynomial, "scale": Scaled}.get(node.text, Numeric) if node.kind == "call" else Numeric
     return kind(node, sets, columns)
 
 
 def is_factor(sets: pd.DataFrame, column: str) -> bool:
     """Text is a factor; so are the year and the codes of vessels, strata, stations and areas."""
-    if column in ROLES:
+    if column in ROLES and ROLES[column].kind not in ("date", "time"):
         return ROLES[column].kind in ("year", "label")
     if column not in sets:
         return False

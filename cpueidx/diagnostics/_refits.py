@@ -1,0 +1,111 @@
+"""How the index changes as terms are added, or as the last years are taken away."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._batch import run_batch
+from ..io._messages import InputError, warn
+from ..models.formula._formula import YEAR, term_label
+from ._deviance import deviance_explained
+from ._influence import varying_terms
+from ._result import Diagnostic
+
+if TYPE_CHECKING:
+    from ..models._estimator import IndexEstimator
+    from ..models._fit import Fit
+
+
+def step_indices(model: "IndexEstimator", *, n_jobs: int | None = None, **index_options: Any) -> Diagnostic:
+    """The index refitted as each term is added, in the formula's order, and then any field.
+
+    A row has a ``step`` and a ``year``; ``index``, scaled to a geometric mean of 1 as influ does, with bounds
+    ``lower`` and ``upper`` at two SEs; and that step's ``n_parameters``, ``log_likelihood``, ``aic``,
+    ``deviance_explained`` and ``converged``. The first step is the unstandardised mean by year, geometric if there
+    are no zeros. ``index_options`` go to ``index``.
+    """
+    fit = model._fitted()
+    formula, terms = fit.specification.formulas[0], varying_terms(fit)
+    year = [term for term in formula.terms if term == (YEAR,)]
+    no_field = {"field": "none"} if fit.has_field and "field" in model.get_params() else {}
+    steps: dict[str, dict[str, Any]] = {
+        f"+ {term_label(terms[n - 1])}" if n else "year": {"formula": str(formula.with_terms(year + terms[:n]))}
+        | no_field
+        for n in range(len(terms) + 1)
+    }
+    steps |= {"+ field": {}} if no_field else {}
+    jobs = [partial(_step, model, changes, index_options) for changes in steps.values()]
+    tables = {"unstandardised": _unstandardised(fit)} | _gathered(list(steps), jobs, "Steps", n_jobs)
+    return Diagnostic(pd.concat(tables, names=["step"]).reset_index(level=0).reset_index(drop=True), "steps")
+
+
+def retrospective(
+    model: "IndexEstimator", *, n_years: int = 5, n_jobs: int | None = None, **index_options: Any
+) -> Diagnostic:
+    """The index refitted with the last year peeled off, then the last two, and so on.
+
+    A row has the refit's ``last_year`` and a ``year``; ``relative``, on the scale of the full fit's relative index
+    over the years that they share; its ``difference`` from that, as a share; and ``converged``. ``mohns_rho``, the
+    same on every row, is the mean difference in each refit's own last year. At least two years are always kept.
+    """
+    fit = model._fitted()
+    last_years = fit.years[:0:-1][: max(n_years, 0) + 1]
+    if len(last_years) < 2:
+        raise InputError("A retrospective needs three years of sets, and at least one to peel off.")
+    jobs = [partial(_peeled, model, year, index_options) for year in last_years]
+    tables = _gathered(last_years, jobs, "Retrospective", n_jobs)
+    full = tables[last_years[0]].set_index("year")["relative"]
+    for table in tables.values():
+        shared = full[table["year"]].to_numpy()
+        both = np.isfinite(shared + table["relative"])
+        table["relative"] *= shared[both].sum() / table["relative"][both].sum()
+        table.insert(2, "difference", table["relative"] / np.where(shared > 0, shared, np.nan) - 1.0)
+    table = pd.concat(tables, names=["last_year"]).reset_index(level=0).reset_index(drop=True)
+    ends = table[(table["year"] == table["last_year"]) & (table["year"] < last_years[0])]
+    return Diagnostic(table.assign(mohns_rho=ends["difference"].mean()), "retrospective")
+
+
+def _gathered(names: list[Any], jobs: list[Any], label: str, n_jobs: int | None) -> dict[Any, pd.DataFrame]:
+    """The jobs' tables by name. Only the first must succeed; the others' failures are warned of."""
+    first, *others = outcomes = run_batch(jobs, label, n_jobs)
+    first.required(f"{label}, {names[0]}")
+    for name, outcome in zip(names[1:], others, strict=True):
+        if outcome.value is None:
+            warn(f"{label}, {name}: left out. {outcome.error}")
+    tables = {name: outcome.value for name, outcome in zip(names, outcomes, strict=True) if outcome.value is not None}
+    for name in (name for name, table in tables.items() if not table["converged"].all()):
+        warn(f"{label}, {name}: the refit failed its checks.")
+    return tables
+
+
+def _step(model: "IndexEstimator", changes: dict[str, Any], index_options: dict[str, Any]) -> pd.DataFrame:
+    refit = model._refitted(**changes)
+    index, covariance = refit.index(**index_options, return_covariance=True)
+    positive = (index["estimate"] > 0).to_numpy()
+    estimate = index["estimate"].to_numpy()[positive]
+    centring = np.eye(len(estimate)) - 1.0 / max(len(estimate), 1)
+    of_logs = covariance.to_numpy()[np.ix_(positive, positive)] / np.outer(estimate, estimate)
+    centred, se = centring @ np.log(estimate), np.sqrt(np.abs(np.diag(centring @ of_logs @ centring)))
+    table = pd.DataFrame({"year": index["year"][positive], "index": np.exp(centred)})
+    table = table.assign(lower=np.exp(centred - 2.0 * se), upper=np.exp(centred + 2.0 * se))
+    figures = {name: getattr(refit, f"{name}_") for name in ("n_parameters", "log_likelihood", "aic")}
+    return table.assign(**figures, deviance_explained=deviance_explained(refit), converged=refit.converged_)
+
+
+def _unstandardised(fit: "Fit") -> pd.DataFrame:
+    catch, effort = (fit.measure.nominal or fit.measure.tallies)(fit.sets)
+    rate = pd.Series(catch / effort if fit.measure.nominal or fit.specification.formulas[0].offsets else catch)
+    if (rate > 0).all():
+        logs = np.log(rate).groupby(fit.set_years).mean()
+        index = np.exp(logs - logs.mean())
+    else:
+        index = rate.groupby(fit.set_years).mean() / rate.groupby(fit.set_years).mean().mean()
+    return pd.DataFrame({"year": index.index, "index": index.to_numpy()})
+
+
+def _peeled(model: "IndexEstimator", last_year: int, index_options: dict[str, Any]) -> pd.DataFrame:
+    kept = model._fitted().set_years <= last_year
+    refit = model if kept.all() else model._refitted(kept)
+    return refit.index(**index_options)[["year", "relative"]].assign(converged=refit.converged_)

@@ -1,0 +1,28 @@
+"""What a diagnostic returns."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Diagnostic:
+    """A ``table``, and a matplotlib ``figure`` that is drawn when it is first asked for."""
+
+    def __init__(self, table: pd.DataFrame, plot: str, **details: Any) -> None:
+        self.table = table
+        self._plot, self._details = plot, details
+
+    @cached_property
+    def figure(self) -> "Figure":
+        from ..report import _diagnostic_plots
+        from ..report._style import styled
+
+        with styled():
+            return getattr(_diagnostic_plots, self._plot)(self.table, **self._details)
+
+    def __repr__(self) -> str:
+        return repr(self.table)

@@ -1,0 +1,93 @@
+"""What an estimator fitted with ``bayes=True`` has besides."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from ..inference._convergence import import_arviz
+from ..inference._posterior import Posterior
+from ..io._messages import counted, warn
+from ._fit import Fit
+from ._model import Model
+
+_MOST_POINTWISE_DRAWS = 2000
+
+
+class BayesianMethods:
+    _fit: Fit
+
+    @property
+    def dic_(self) -> float:
+        """Spiegelhalter's DIC: the mean deviance plus ``p_dic_``. Random effects count as parameters."""
+        return self.mean_deviance_ + self.p_dic_
+
+    @property
+    def mean_deviance_(self) -> float:
+        """The posterior mean of -2 log-likelihood, with all constants."""
+        model, posterior = self._sampled()
+        return float(-2.0 * (posterior.log_density.mean() + model.constant))
+
+    @property
+    def p_dic_(self) -> float:
+        """The mean deviance less the deviance at the posterior means."""
+        return self.mean_deviance_ + 2.0 * self._sampled()[0].log_likelihood
+
+    def information_criteria(self) -> pd.DataFrame:
+        """DIC, WAIC and Pareto-smoothed LOO on the deviance scale: ``criterion``, ``value``, ``se``, ``n_effective``.
+
+        ``n_effective`` is the effective number of parameters. WAIC and LOO use up to 2,000 of the draws.
+        """
+        waic, loo, shapes = [], [], []
+        for pointwise in self._pointwise():
+            fitted = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
+            with np.errstate(all="ignore"):
+                log_weights, shape = import_arviz().psislw(-pointwise.T.copy())
+            waic.append([fitted - pointwise.var(axis=0, ddof=1), fitted])
+            loo.append([logsumexp(log_weights + pointwise.T, axis=1), fitted])
+            shapes.append(shape)
+        if n_unreliable := int((np.concatenate(shapes) > 0.7).sum()):
+            warn(
+                f"LOO is rough for {counted(n_unreliable, 'set')} with a Pareto k above 0.7. Cross-validation is safer."
+            )
+        rows = [("dic", self.dic_, np.nan, self.p_dic_)]
+        for name, parts in (("waic", waic), ("loo", loo)):
+            held_out, fitted = np.concatenate(parts, axis=1)
+            rows.append(
+                (name, -2 * held_out.sum(), 2 * np.sqrt(len(fitted)) * held_out.std(), (fitted - held_out).sum())
+            )
+        return pd.DataFrame(rows, columns=["criterion", "value", "se", "n_effective"])
+
+    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
+        """An ArviZ ``InferenceData``. With ``log_likelihood``, it holds a value for every draw and set."""
+        model, posterior = self._sampled()
+        draws, coordinates = {"parameters": posterior.parameters}, {"parameter": model.names}
+        for part, span in zip(model.parts, posterior.spans, strict=True):
+            draws[f"{part.label} effects"] = posterior.latent_values[..., span]
+        pointwise = None
+        if log_likelihood:
+            values = np.concatenate(list(self._pointwise(posterior.size)), axis=1)
+            pointwise = {"y": values.reshape(*posterior.log_density.shape, -1)}
+        return import_arviz().from_dict(
+            posterior=draws,
+            log_likelihood=pointwise,
+            sample_stats=dict(posterior.statistics),
+            observed_data={"y": model.problem.data["y"]},
+            coords=coordinates,
+            dims={"parameters": ["parameter"], "y": ["set"]},
+        )
+
+    def _sampled(self) -> tuple[Model, Posterior]:
+        model = self._fit.models[0] if hasattr(self, "_fit") else None
+        if model is None or model.posterior is None:
+            raise AttributeError("This needs an estimator fitted with bayes=True.")
+        return model, model.posterior
+
+    def _pointwise(self, most: int = _MOST_POINTWISE_DRAWS) -> Iterator[np.ndarray]:
+        """Log-likelihoods with the draws down the rows, for some sets at a time."""
+        model, posterior = self._sampled()
+        constants = model.family.constant(model.problem.data)
+        for rows, values in posterior.pointwise(posterior.thinned(most)):
+            yield model.problem.weights[rows] * (values + constants[rows])

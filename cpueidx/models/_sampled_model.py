@@ -1,0 +1,80 @@
+"""A model fitted by MCMC."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..inference._convergence import r_hat_and_sample_size
+from ..inference._derivatives import evaluate
+from ..inference._mode import Mode
+from ..inference._posterior import Posterior, SampledPrediction
+from ..inference._prediction import Points
+from ..inference._sampling import sample
+from ._model import Cells, Model
+from ._predictor import FixedPredictor, Limit
+from ._priors import penalty
+from .families._family import Freedom
+
+
+class SampledModel(Model):
+    """``optimum`` is the posterior mode, and ``log_likelihood`` is at the posterior means."""
+
+    posterior: Posterior
+
+    @property
+    def estimates(self) -> np.ndarray:
+        return self._means.parameters[0, 0]
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return np.atleast_2d(np.cov(self.posterior.parameters.reshape(self.posterior.size, -1).T))
+
+    @property
+    def limits(self) -> list[tuple[int, FixedPredictor, Limit]]:
+        """The prior keeps these levels finite, but the user should know that it is the prior that does."""
+        unbounded = super()._learn_predictors(self.problem.data)
+        return [(k, predictor, limit) for k, predictor in enumerate(unbounded) for limit in predictor.limits]
+
+    @cached_property
+    def convergence(self) -> tuple[np.ndarray, np.ndarray]:
+        """R-hat and effective sample size of the parameters, then of the latent values."""
+        return r_hat_and_sample_size(np.concatenate([self.posterior.parameters, self.posterior.latent_values], axis=2))
+
+    def parameter_table(self) -> pd.DataFrame:
+        r_hat, size = (values[: len(self.names)] for values in self.convergence)
+        se = np.sqrt(self.covariance.diagonal())
+        return pd.DataFrame({"name": self.names, "estimate": self.estimates, "se": se, "r_hat": r_hat, "ess": size})
+
+    def predict(self, points: Points) -> SampledPrediction:
+        return SampledPrediction(self.posterior, points)
+
+    def totals(self, cells: Cells, correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        draws = np.array([self.posterior.total(self.family.mean, *year) for year in cells])
+        return draws.mean(axis=1), np.atleast_2d(np.cov(draws)), draws
+
+    def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:
+        return self.posterior.fitted_predictors(random.integers(self.posterior.size, size=1))[..., 0]
+
+    def _learn_predictors(self, data: Mapping[str, np.ndarray]) -> list[FixedPredictor]:
+        never, specification = np.zeros(len(self.rows), bool), self.specification
+        bounded = Freedom(never, never)
+        return [FixedPredictor(f, self.rows.table, specification.columns, bounded) for f in specification.formulas]
+
+    def _estimate(self) -> None:
+        sampling = self.specification.sampling
+        assert sampling is not None
+        self.problem = problem = replace(self.problem, penalty=penalty(self.names, self.predictors, sampling.priors))
+        self.optimum = self._maximise()
+        self.posterior = sample(
+            problem, self.family.separated(), self.optimum, sampling.chains, sampling.draws, sampling.seed
+        )
+        self._means = self.posterior.averaged()
+        self.fitted_predictors = self._means.fitted_predictors(np.zeros(1, int))[..., 0]
+        log_density = evaluate(problem.log_density, self.fitted_predictors, problem.data)
+        self.log_likelihood = self.constant + float(problem.weights @ log_density)
+
+    def _latent_estimates(self, mode: Mode) -> np.ndarray:
+        return self._means.latent_values[0, 0]

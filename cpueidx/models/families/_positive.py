@@ -1,0 +1,118 @@
+"""Catch rates that are never zero. In a delta model, these families describe the sets with a catch."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+
+from ._family import CatchFamily, Data, Distribution, Predictors
+from ._special import log_gamma
+
+_LOG_ROOT_2_PI = 0.5 * np.log(2.0 * np.pi)
+
+
+class Gamma(CatchFamily):
+    """Variance ``mean**2 / shape``."""
+
+    name = "gamma"
+    predictors = ("log_mean", "log_shape")
+    response_kind = "positive"
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        shape, log_ratio = jnp.exp(eta[1]), jnp.log(data["y"]) - eta[0]
+        return shape * (eta[1] + log_ratio - jnp.exp(log_ratio)) - log_gamma(shape)
+
+    @classmethod
+    def constant(cls, data: Data) -> np.ndarray:
+        return -np.log(data["y"])
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        return stats.gamma(np.exp(eta[1]), scale=np.exp(eta[0] - eta[1]))
+
+
+class Lognormal(CatchFamily):
+    """``log y`` is normal about the first predictor, with SD ``sigma``."""
+
+    name = "lognormal"
+    predictors: ClassVar[tuple[str, ...]] = ("log_median", "log_sigma")
+    response_kind = "positive"
+    in_mean: ClassVar[tuple[int, ...]] = (0, 1)
+    is_least_squares: ClassVar[bool] = True
+
+    @classmethod
+    def normal(cls, eta: Predictors, data: Data, xp: Any) -> tuple[Any, Any]:
+        """The mean and the log of the SD of ``log y``; ``xp`` is NumPy or ``jax.numpy``."""
+        return eta[0], eta[1]
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        centre, log_sd = cls.normal(eta, data, jnp)
+        return -log_sd - 0.5 * ((jnp.log(data["y"]) - centre) * jnp.exp(-log_sd)) ** 2
+
+    @classmethod
+    def constant(cls, data: Data) -> np.ndarray:
+        return -np.log(data["y"]) - _LOG_ROOT_2_PI
+
+    @classmethod
+    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+        return jnp.exp(eta[0] + 0.5 * jnp.exp(2.0 * eta[1]))
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        centre, log_sd = cls.normal(eta, data, np)
+        return stats.lognorm(np.exp(log_sd), scale=np.exp(centre))
+
+    @classmethod
+    def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
+        log_y = np.log(data["y"])
+        return [log_y, np.log((log_y - offsets[0]).std() or 1.0)][: len(cls.predictors)]
+
+
+class LogResponse(Lognormal):
+    """The same, written as R's ``lm(log(y) ~ ...)``: the density is that of ``log y``, and the median is predicted."""
+
+    in_mean = (0,)
+
+    @classmethod
+    def constant(cls, data: Data) -> np.ndarray:
+        return np.full(len(data["y"]), -_LOG_ROOT_2_PI)
+
+    @classmethod
+    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+        return jnp.exp(eta[0])
+
+    @classmethod
+    def observations(cls, data: Data) -> np.ndarray:
+        return np.log(data["y"])
+
+
+class KnownCV(Lognormal):
+    """Mean ``exp(eta)``, and each row's own ``cv``: the likelihood of SPM and of Marsh (2015)."""
+
+    predictors: ClassVar[tuple[str, ...]] = ("log_mean",)
+    in_mean = (0,)
+    is_least_squares = False
+    overdispersion_advice = "Add --process-error."
+
+    @classmethod
+    def normal(cls, eta: Predictors, data: Data, xp: Any) -> tuple[Any, Any]:
+        variance = xp.log1p(data["cv"] ** 2 + sum(xp.exp(2.0 * log_cv) for log_cv in eta[1:]))
+        return eta[0] - 0.5 * variance, 0.5 * xp.log(variance)
+
+    @classmethod
+    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+        return jnp.exp(eta[0])
+
+
+class KnownCVWithProcessError(KnownCV):
+    """An estimated CV is added in quadrature to each row's own."""
+
+    predictors = ("log_mean", "log_process_cv")
+    overdispersion_advice = ""
+    boundaries: ClassVar = {
+        ("log_process_cv", -1): "the rows' own CVs cover all the variation, so the process error is 0 and has no SE."
+    }

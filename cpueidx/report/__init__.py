@@ -1,0 +1,1 @@
+"""Figures. Private: they reach the user through diagnostics."""

@@ -1,0 +1,75 @@
+"""One look for every figure. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
+
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"
+_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_SETTINGS: Any = {
+    "axes.prop_cycle": cycler(color=_COLOURS, linestyle=["-", "--", "-.", ":", "-", "--", "-."]),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.frameon": False,
+    # A dollar sign in a vessel's name is a dollar sign.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
+WIDTH_INCHES = 9.0
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|constrained_layout not applied")
+        yield
+
+
+def panels(count: int, columns: int = 3, height: float = 2.9, **options: Any) -> tuple[Figure, list[Axes]]:
+    """A figure that belongs to no window, with ``count`` axes in rows."""
+    columns = max(min(columns, count), 1)
+    rows = max(-(-count // columns), 1)
+    figure = Figure((WIDTH_INCHES, height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for spare in axes[count:]:
+        spare.set_visible(False)
+    return figure, axes[:count]
+
+
+def years_along(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.set_xlabel("Year")
+
+
+def with_gaps(years: Any, *series: Any) -> list[np.ndarray]:
+    """Every calendar year and the values in it, so that a line breaks at a year with none."""
+    years = np.asarray(years, dtype=int)
+    every = np.arange(years.min(), years.max() + 1) if len(years) else years
+    filled = np.full((len(series), len(every)), np.nan)
+    filled[:, np.searchsorted(every, years)] = series
+    return [every, *filled]
+
+
+def shortened(text: object, most: int = 28) -> str:
+    """A legend would also hide a name that starts with an underscore."""
+    text = " ".join(str(text).split())
+    return (" " if text.startswith("_") else "") + (text if len(text) <= most else f"{text[: most - 1]}…")
+
+
+def to_png(figure: Figure, dpi: int = 130) -> bytes:
+    with styled(), BytesIO() as buffer:
+        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+        return buffer.getvalue()
