@@ -11,12 +11,15 @@ if TYPE_CHECKING:
     from . import diagnostics, logbook
     from .diagnostics._residual_gam import ResidualGAM
     from .io._boundary import read_boundary
+    from .io._check import check_survey
+    from .io._export import export
     from .io._grid import read_grid, read_strata
     from .io._messages import AnalysisWarning, InputError
     from .io._survey import read_survey
     from .models._bait_loss import BaitLoss
     from .models._hook_competition import HookCompetition
     from .models._kriging import Kriging
+    from .models._saving import load
     from .models._standardised import LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, ZeroInflatedCPUE
 
 __version__ = "0.1.0"
@@ -32,7 +35,10 @@ __all__ = [
     "ResidualGAM",
     "StandardisedCPUE",
     "ZeroInflatedCPUE",
+    "check_survey",
     "diagnostics",
+    "export",
+    "load",
     "logbook",
     "read_boundary",
     "read_grid",
@@ -51,6 +57,9 @@ _HOMES = {
     "StandardisedCPUE": "models._standardised",
     "ZeroInflatedCPUE": "models._standardised",
     "ResidualGAM": "diagnostics._residual_gam",
+    "check_survey": "io._check",
+    "export": "io._export",
+    "load": "models._saving",
     "read_boundary": "io._boundary",
     "read_grid": "io._grid",
     "read_strata": "io._grid",

@@ -1,102 +1,68 @@
-"""From settings to results: read, fit, aggregate, write."""
+"""From settings and inputs to an index and the files that record it."""
 
-import re
+import platform
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
 from .. import __version__
 from ..diagnostics import Diagnostic, select_terms
-from ..io._boundary import read_boundary
-from ..io._grid import read_grid, read_strata
-from ..io._messages import InputError, remark
-from ..io._output import require_writable, to_csv, to_json, write_results
-from ..io._survey import read_survey
-from ..logbook import core_fleet, targeting_clusters
-from ..logbook._covariates import with_derived
-from ..models._catalogue import choose_model
+from ..index._annual import Index, annual_index
+from ..io._messages import InputError, remark, warn
+from ..io._output import to_csv, to_json
+from ..io._results import RESULTS_VERSION
+from ..io._slips import find_slips
+from ..models._catalogue import choose_model, name_of_model
 from ..models._estimator import IndexEstimator
-from ..models._standardised import StandardisedCPUE
+from ..models._saving import to_bytes
 from ..models._summary import describe_goodness, describe_model
-from ..models.formula._formula import Formula
 from ._diagnostics import asked_for, diagnostic_files, show
+from ._inputs import Inputs, pairs, prepared_sets
 from ._settings import Settings, flag
 
-FIT_FORMAT_VERSION = 1
-_READERS: dict[str, Callable[[Any], Any]] = {"grid": read_grid, "boundary": read_boundary, "strata": read_strata}
+_LEARNED = ("log_likelihood", "converged", "n_sets", "n_parameters", "aic", "bic", "parameters", "checks", "left_out")
+_LIBRARIES = ("numpy", "scipy", "pandas", "jax", "pyproj", "shapely", "numpyro")
 
 
 @dataclass(frozen=True)
 class Results:
-    model: str
-    estimator: IndexEstimator
     table: pd.DataFrame
-    diagnostics: dict[str, Diagnostic]
-    criteria: pd.DataFrame | None
+    converged: bool
+    files: dict[str, str | bytes]
 
 
-def analyse(settings: Settings, out: Path | None, messages: Sequence[str]) -> Results:
-    """``messages`` fills with the remarks and warnings as they are made, and goes into fit.json."""
-    if out is not None:
-        require_writable(out, settings.input_files())
+def analyse(settings: Settings, inputs: Inputs, with_files: bool, messages: Sequence[str]) -> Results:
+    """``messages`` fills with the remarks and warnings as they are made, and goes into the files."""
     if settings.seed < 0:
         raise InputError(f"The seed is {settings.seed}, but must be zero or more.")
-    sets = _sets(settings)
-    options = {name: _READERS.get(name, lambda v: v)(value) for name, value in settings.given("index").items()}
+    options = settings.given("index") | inputs.domain
     options |= {"reference": pairs(settings.reference, "--reference NAME=VALUE"), "seed": settings.seed}
+    estimator, diagnostics = (inputs.saved, {}) if inputs.sets is None else _fitted(inputs.sets, settings)
+    fit = estimator._fitted()
+    remark("\n".join(describe_model(fit)))
+    remark(f"Fitted to {estimator.n_sets_:,} sets: {describe_goodness(estimator)}.")
+    for column, _, message in find_slips(fit.sets):
+        if not column or column in estimator._needed:
+            warn(message)
 
-    model, estimator = choose_model(settings.model, sets, settings.formula)
-    estimator, diagnostics = _fitted(_configured(estimator, model, settings), sets, settings)
-    remark("\n".join(describe_model(estimator._fitted())))
-    remark(f"Fitted {estimator.n_sets_:,} sets: {describe_goodness(estimator)}.")
-    table = estimator.index(**options)
-    criteria = estimator.information_criteria() if settings.bayes else None
+    index = annual_index(fit, **options)
+    criteria = estimator.information_criteria() if fit.specification.sampling else None
     show("Information criteria", criteria)
     diagnostics |= asked_for(estimator, settings, options)
-
-    results = Results(model, estimator, table, diagnostics, criteria)
-    if out is not None:
-        write_results(out, _files(results, messages))
-        remark(f"Wrote the results to {out}.")
-    return results
+    if not with_files:
+        return Results(index.table, estimator.converged_, {})
+    record = _record(estimator, settings, inputs) | {"information_criteria": criteria, "messages": list(messages)}
+    return Results(index.table, estimator.converged_, _files(estimator, index, diagnostics, record))
 
 
-def _sets(settings: Settings) -> pd.DataFrame:
-    sets = read_survey(settings.survey, columns=pairs(settings.column, "--column ROLE=NAME"))
-    if settings.core_fleet:
-        if not (numbers := re.fullmatch(r"\s*(\d{1,6})\s*,\s*(\d{1,6})\s*", settings.core_fleet)):
-            raise InputError(f"--core-fleet is {settings.core_fleet!r}, but must be two whole numbers, such as 3,10.")
-        sets = core_fleet(sets, min_years=int(numbers[1]), min_sets=int(numbers[2]))
-    texts = (settings.formula, settings.zero_formula, settings.other_formula)
-    names = [name for text in texts if text for name in Formula.read(text).names()]
-    if settings.cluster_species:
-        if "cluster" not in names or "cluster" in sets:
-            raise InputError(
-                "--cluster-species makes a new column 'cluster'. Name it in --formula, but not in the file."
-            )
-        species = [name.strip() for name in settings.cluster_species.split(",")]
-        sets = sets.assign(
-            cluster=targeting_clusters(sets, species, n_clusters=settings.n_clusters, seed=settings.seed)
-        )
-    return with_derived(sets, [*names, *(settings.covariate or ())])
-
-
-def _configured(estimator: IndexEstimator, model: str, settings: Settings) -> IndexEstimator:
-    given, accepted = settings.given("estimator"), estimator.get_params()
-    if settings.prior:
-        given["priors"] = pairs(settings.prior, "--prior NAME=DISTRIBUTION")
-    if "field" not in accepted and given.get("field") == "none":
-        del given["field"]
-    for name in given.keys() - accepted.keys():
-        raise InputError(f"{flag(name)} does not apply to the model {model}. Leave it out, or choose another --model.")
-    return estimator.set_params(**given, **({"seed": settings.seed} if "seed" in accepted else {}))
-
-
-def _fitted(estimator: IndexEstimator, sets: pd.DataFrame, settings: Settings) -> tuple[Any, dict[str, Diagnostic]]:
+def _fitted(sets: pd.DataFrame, settings: Settings) -> tuple[Any, dict[str, Diagnostic]]:
+    sets = prepared_sets(sets, settings)
+    estimator = _configured(*choose_model(settings.model, sets, settings.formula), settings)
     if not settings.select:
         if settings.criterion or settings.keep:
             raise InputError("--criterion and --keep need --select forward or --select backward.")
@@ -107,48 +73,49 @@ def _fitted(estimator: IndexEstimator, sets: pd.DataFrame, settings: Settings) -
     return selection.estimator, {"selection": selection}
 
 
-def _files(results: Results, messages: Sequence[str]) -> dict[str, str | bytes]:
-    files: dict[str, str | bytes] = {"index.csv": to_csv(results.table), **diagnostic_files(results.diagnostics)}
-    if results.criteria is not None:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "posterior.nc")
-            cast(StandardisedCPUE, results.estimator).to_arviz().to_netcdf(str(path))
-            files[path.name] = path.read_bytes()
-    return files | {"fit.json": to_json(_fit_document(results, messages))}
+def _configured(model: str, estimator: IndexEstimator, settings: Settings) -> IndexEstimator:
+    given, accepted = settings.given("estimator"), estimator.get_params()
+    if settings.prior:
+        given["priors"] = pairs(settings.prior, "--prior NAME=DISTRIBUTION")
+    if "field" not in accepted and given.get("field") == "none":
+        del given["field"]
+    for name in given.keys() - accepted.keys():
+        raise InputError(f"{flag(name)} does not apply to the model {model}. Leave it out, or choose another --model.")
+    return estimator.set_params(**given, **({"seed": settings.seed} if "seed" in accepted else {}))
 
 
-def pairs(items: Sequence[str] | None, usage: str) -> dict[str, str]:
-    result = {}
-    for item in items or ():
-        name, equals, value = (part.strip() for part in item.partition("="))
-        if not (name and equals and value):
-            raise InputError(f"{item!r} is not of the form {usage}.")
-        if name in result:
-            raise InputError(f"{usage.split()[0]} gives {name} twice. Keep one.")
-        result[name] = value
-    return result
-
-
-def _fit_document(results: Results, messages: Sequence[str]) -> dict[str, Any]:
-    estimator, fit = results.estimator, results.estimator._fitted()
-    learned = (
-        "log_likelihood",
-        "converged",
-        "n_sets",
-        "n_parameters",
-        "aic",
-        "bic",
-        "parameters",
-        "checks",
-        "left_out",
-    )
+def _record(estimator: IndexEstimator, settings: Settings, inputs: Inputs) -> dict[str, Any]:
+    fit = estimator._fitted()
+    versions = {"cpueidx": __version__, "python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
     return {
-        "format_version": FIT_FORMAT_VERSION,
-        "cpueidx_version": __version__,
-        "model": results.model,
+        "format_version": RESULTS_VERSION,
+        "model": name_of_model(estimator),
         "settings": estimator.get_params(),
-        **{name: getattr(estimator, f"{name}_") for name in learned},
         "formulas": dict(zip(fit.family.predictors, map(str, fit.specification.formulas), strict=True)),
-        "information_criteria": results.criteria,
-        "messages": list(messages),
+        **{name: getattr(estimator, f"{name}_") for name in _LEARNED},
+        "command": settings.command(),
+        "inputs": inputs.checksums,
+        "versions": versions,
     }
+
+
+def _files(
+    estimator: Any, index: Index, diagnostics: dict[str, Diagnostic], record: dict[str, Any]
+) -> dict[str, str | bytes]:
+    from ..report._page import report_page
+
+    files: dict[str, str | bytes] = {
+        "index.csv": to_csv(index.table),
+        "covariance.csv": to_csv(index.covariance.rename_axis(columns=None).reset_index()),
+        "report.html": report_page(estimator, index, diagnostics, record),
+        "model.cpueidx": to_bytes(estimator),
+        **diagnostic_files(diagnostics),
+    }
+    if estimator._fitted().specification.sampling:
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                estimator.to_arviz().to_netcdf(str(path := Path(folder, "posterior.nc")))
+                files[path.name] = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot write the draws to a temporary folder: {error}. Make room there.") from None
+    return files | {"fit.json": to_json(record | {"files": list(files)})}

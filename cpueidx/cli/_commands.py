@@ -10,10 +10,17 @@ import typer
 
 from .. import __version__
 from ._settings import Settings, flag
+from ._terminal import speaking
+
+Command = Callable[..., None]
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write index.csv, fit.json and any diagnostics here.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the index, the report and the saved fit here.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Processes for refits and other batches; -1 for every core.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send batches to this Dask scheduler.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -32,9 +39,8 @@ def cpueidx(
     """
 
 
-def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
-    """Put a flag for each of the settings in place of the command's ``**settings``."""
-    signature = inspect.signature(command)
+def _with_settings(goes_to: str | None = None) -> Callable[[Command], Command]:
+    """Put a flag for each setting, or for each with one destination, in place of the command's ``**settings``."""
     flags = [
         inspect.Parameter(
             f.name,
@@ -43,25 +49,114 @@ def _with_settings(command: Callable[..., None]) -> Callable[..., None]:
             default=typer.Option(f.default, flag(f.name), help=f.metadata["help"], metavar=f.metadata["metavar"]),
         )
         for f in fields(Settings)
+        if goes_to in (None, f.metadata["goes_to"])
     ]
-    own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
-    command.__signature__ = signature.replace(parameters=[*flags, *own])  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in [*flags, *own]}
-    return command
+
+    def add(command: Command) -> Command:
+        signature = inspect.signature(command)
+        own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
+        every = sorted([*flags, *own], key=lambda parameter: parameter.kind)
+        command.__signature__ = signature.replace(parameters=every)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in every}
+        return command
+
+    return add
 
 
 @app.command()
-@_with_settings
-def index(*, out: Out = None, **settings: Any) -> None:
+@_with_settings()
+def index(*, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, **settings: Any) -> None:
     """Fit a model to the sets and print the annual index.
 
     The table goes to standard output, as CSV when piped. What was chosen, and any warning, goes to standard error.
     """
-    from ._terminal import speaking
-
     with speaking() as terminal:
-        from ._analysis import analyse
+        from ._runs import run_one
 
-        results = analyse(Settings(**settings), out, terminal.messages)
-        terminal.print_table(results.table)
-    raise typer.Exit(0 if results.estimator.converged_ else 3)
+        status = run_one(Settings(**settings), out, jobs, scheduler, terminal)
+    raise typer.Exit(status)
+
+
+@app.command()
+@_with_settings("reader")
+def check(file: Annotated[Path, typer.Argument(metavar="FILE")], **settings: Any) -> None:
+    """List what is recognised in a file of sets, and every problem with it.
+
+    The exit status is 2 if there is an error, and 0 if there are only likely slips.
+    """
+    with speaking() as terminal:
+        from ..io._check import check_survey
+        from ._inputs import reader_arguments
+
+        result = check_survey(file, **reader_arguments(Settings(**settings)))
+        terminal.end_progress()
+        terminal.print_text(str(result))
+    raise typer.Exit(2 if (result.problems["severity"] == "error").any() else 0)
+
+
+@app.command()
+def run(
+    analysis: Annotated[Path, typer.Argument(metavar="ANALYSIS.toml")],
+    out: Out = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the analyses of a file whose keys are the flags of 'cpueidx index'."""
+    with speaking() as terminal:
+        from ._runs import run_file
+
+        status = run_file(analysis, out, jobs, scheduler, terminal)
+    raise typer.Exit(status)
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the overlay here, as a page and a figure.")
+    ] = None,
+) -> None:
+    """Put several results on one scale, such as last year's index and this year's."""
+    with speaking() as terminal:
+        from ._comparing import compare_folders
+
+        terminal.print_table(compare_folders(folders, out))
+
+
+def _option(help: str, metavar: str = "LABEL") -> Any:
+    return typer.Option(help=help, metavar=metavar, show_default=False)
+
+
+@app.command()
+def export(
+    index: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results, or an index table.")],
+    format: Annotated[str, _option("ss3, casal2, jabba, spict, sam, spm, or covariance (of the logs).", "NAME")],
+    out: Annotated[Path | None, _option("Also write each file to this folder.", "DIR")] = None,
+    relative: Annotated[bool, typer.Option("--relative", help="Write the index scaled to a mean of 1.")] = False,
+    add_cv: Annotated[float | None, _option("Add this CV in quadrature.", "CV")] = None,
+    min_cv: Annotated[float | None, _option("Then raise any CV below this.", "CV")] = None,
+    measure: Annotated[str | None, _option("Default: by the model's family.", "numbers|biomass")] = None,
+    name: Annotated[str | None, _option("The index's label. Default: survey.")] = None,
+    timing: Annotated[float | None, _option("As a fraction of the year. Default: 0.5.", "FRACTION")] = None,
+    first_year: Annotated[
+        int | None, _option("The first year to cover; for JABBA, that of the catches.", "YEAR")
+    ] = None,
+    last_year: Annotated[int | None, _option("The last.", "YEAR")] = None,
+    fleet: Annotated[int | None, _option("SS3: this index's fleet. Default: 1.", "N")] = None,
+    n_fleets: Annotated[int | None, _option("SS3: how many fleets the model has.", "N")] = None,
+    rows_only: Annotated[bool, typer.Option("--rows-only", help="SS3, SAM: only what to add to a file.")] = False,
+    time_step: Annotated[str | None, _option("Casal2, SPM. Default: annual.")] = None,
+    categories: Annotated[str | None, _option("Casal2, SPM. Default: stock.", "A,B,...")] = None,
+    selectivities: Annotated[str | None, _option("Casal2, SPM. Default: NAME_sel.", "A,B,...")] = None,
+    catchability: Annotated[str | None, _option("Casal2, SPM. Default: NAME_q.")] = None,
+    layer: Annotated[str | None, _option("SPM: a categorical layer. Default: region.")] = None,
+    area: Annotated[str | None, _option("SPM: the layer's value. Default: All.")] = None,
+) -> None:
+    """Print the index as an assessment program reads it, with the error measure that it expects."""
+    given = {key: value for key, value in locals().items() if value is not None}
+    with speaking() as terminal:
+        from ..io import _export
+
+        text = _export.export(**given)
+        terminal.end_progress()
+        terminal.print_text(text)

@@ -1,17 +1,29 @@
-"""The settings of one analysis. Each field is a flag of ``cpueidx index``."""
+"""The settings of one analysis. Each field is a flag of ``cpueidx index`` and a key of an analysis file."""
 
+import shlex
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 
 def _setting(help: str, metavar: str | None = None, *, goes_to: str = "", default: Any = None) -> Any:
-    """``goes_to`` is ``estimator`` for a constructor's argument of the same name, ``index`` for the index's."""
+    """``goes_to`` names what takes an argument of the same name: the ``reader``, the ``estimator`` or its ``index``.
+
+    ``fit`` is for any other setting that a saved fit has settled already.
+    """
     return field(default=default, metadata={"help": help, "metavar": metavar, "goes_to": goes_to})
 
 
 def _model(help: str, metavar: str | None = None, default: Any = None) -> Any:
     return _setting(help, metavar, goes_to="estimator", default=default)
+
+
+def _reader(help: str, metavar: str) -> Any:
+    return _setting(help, metavar, goes_to="reader")
+
+
+def _fit(help: str, metavar: str, default: Any = None) -> Any:
+    return _setting(help, metavar, goes_to="fit", default=default)
 
 
 def _index(help: str, metavar: str) -> Any:
@@ -20,9 +32,19 @@ def _index(help: str, metavar: str) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    survey: Path = _setting("The sets, one row each.", "FILE", default=...)
-    column: list[str] | None = _setting("A column whose header is not recognised. Repeatable.", "ROLE=NAME")
-    model: str | None = _setting(
+    survey: Path | None = _setting("The sets, one row each: CSV, TSV, xlsx, Parquet, or - for standard input.", "FILE")
+    fit: Path | None = _setting("A saved fit, or its folder, to use in place of --survey without refitting.", "FILE")
+    column: list[str] | None = _reader("A column whose header is not recognised. Repeatable.", "ROLE=NAME")
+    soak_unit: str | None = _reader("If the header does not say. Default: minutes.", "minutes|hours|days")
+    date_order: str | None = _reader("For dates such as 03/04/2020.", "dmy|mdy|ymd")
+    decimal: str | None = _reader("The decimal mark, for numbers such as 1.250.", ".|,")
+    encoding: str | None = _reader("Of a file that is not Unicode. Default: cp1252.", "NAME")
+    sheet: list[str] | None = _reader("A workbook's sheet. Repeatable, for several workbooks.", "NAME")
+    missing: list[str] | None = _reader("Another spelling of a missing value. Repeatable.", "TEXT")
+    subset: list[str] | None = _fit(
+        "Keep the rows with this value, in the grid and strata too. Repeatable.", "COLUMN=VALUE"
+    )
+    model: str | None = _fit(
         "mem, mem1, mem2, binomial, poisson, nb2, zinb, hurdle-nb2, tweedie, delta-gamma, delta-lognormal or "
         "lognormal. Default: mem1 with hook condition, else nb2 for counts, else tweedie.",
         "NAME",
@@ -49,16 +71,16 @@ class Settings:
     strata: Path | None = _index("The strata's areas.", "FILE")
     reference: list[str] | None = _setting("Where to hold a covariate. Repeatable.", "NAME=VALUE")
     n_bootstrap: int | None = _index("Draws for --aggregate area. Default: 15000.", "N")
-    core_fleet: str | None = _setting("Keep the vessels with SETS sets in each of YEARS years.", "YEARS,SETS")
-    cluster_species: str | None = _setting("Columns of catches from which to make the factor 'cluster'.", "A,B,...")
-    n_clusters: int = _setting("How many targeting clusters.", "N", default=3)
+    core_fleet: str | None = _fit("Keep the vessels with SETS sets in each of YEARS years.", "YEARS,SETS")
+    cluster_species: str | None = _fit("Columns of catches from which to make the factor 'cluster'.", "A,B,...")
+    n_clusters: int = _fit("How many targeting clusters.", "N", default=3)
     bayes: bool = _model("Sample the posterior by NUTS.", default=False)
-    prior: list[str] | None = _setting('Such as "theta=gamma(2, 1)". Repeatable.', "NAME=DISTRIBUTION")
+    prior: list[str] | None = _fit('Such as "theta=gamma(2, 1)". Repeatable.', "NAME=DISTRIBUTION")
     chains: int | None = _model("Default: 4.", "N")
     draws: int | None = _model("Kept from each chain. Default: 2000.", "N")
-    select: str | None = _setting("Choose among the formula's terms, one at a time.", "forward|backward")
-    criterion: str | None = _setting("For --select. Default: aic, or dic with --bayes.", "aic|bic|dic|deviance")
-    keep: list[str] | None = _setting("A term that --select must keep. Repeatable.", "TERM")
+    select: str | None = _fit("Choose among the formula's terms, one at a time.", "forward|backward")
+    criterion: str | None = _fit("For --select. Default: aic, or dic with --bayes.", "aic|bic|dic|deviance")
+    keep: list[str] | None = _fit("A term that --select must keep. Repeatable.", "TERM")
     cross_validate: str | None = _setting("Hold out sets, blocks of space or a column's levels.", "row|block|COLUMN")
     folds: int = _setting("For --cross-validate.", "N", default=5)
     diagnostics: bool = _setting("Run every diagnostic; with --out, write each table and figure.", default=False)
@@ -68,10 +90,20 @@ class Settings:
     def given(self, goes_to: str) -> dict[str, Any]:
         """The settings for one destination that differ from their defaults."""
         own = [f for f in fields(self) if f.metadata["goes_to"] == goes_to]
-        return {f.name: value for f in own if (value := getattr(self, f.name)) is not f.default}
+        return {f.name: value for f in own if (value := getattr(self, f.name)) != f.default}
 
     def input_files(self) -> list[Path]:
-        return [value for f in fields(self) if isinstance(value := getattr(self, f.name), Path)]
+        paths = [value for f in fields(self) if isinstance(value := getattr(self, f.name), Path)]
+        return [path / "model.cpueidx" if path == self.fit and path.is_dir() else path for path in paths]
+
+    def command(self) -> str:
+        """The command that runs this analysis."""
+        words = ["cpueidx", "index"]
+        for f in (f for f in fields(self) if getattr(self, f.name) != f.default):
+            value = getattr(self, f.name)
+            for item in value if isinstance(value, list) else [value]:
+                words += [flag(f.name)] if item is True else [flag(f.name), str(item)]
+        return shlex.join(words)
 
 
 def flag(name: str) -> str:

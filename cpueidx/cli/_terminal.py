@@ -1,6 +1,7 @@
 """Everything that the command prints: tables on standard output, and all else on standard error."""
 
 import gc
+import io
 import logging
 import os
 import re
@@ -64,11 +65,13 @@ class Terminal(logging.Handler):
         from ..io._output import to_csv
 
         self.end_progress()
-        self.print_text(_printable(_aligned(table)) if sys.stdout.isatty() else to_csv(table))
+        self.print_text(_aligned(table) if sys.stdout.isatty() else to_csv(table))
 
     def print_text(self, text: str) -> None:
         try:
-            sys.stdout.write(text)
+            if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe gets UTF-8 whatever the locale
+                sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+            sys.stdout.write(_printable(text) if sys.stdout.isatty() else text)
             sys.stdout.flush()
         except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again on its way out
@@ -91,6 +94,9 @@ def speaking() -> Iterator[Terminal]:
             yield terminal
     except (InputError, SpatialError) as error:
         terminal.say(f"Error: {error}")
+        raise typer.Exit(2) from None
+    except MemoryError:
+        terminal.say("Error: there is not enough memory. Use fewer levels, cells or draws.")
         raise typer.Exit(2) from None
     finally:
         terminal.end_progress()
@@ -123,9 +129,8 @@ def _aligned(table: "pd.DataFrame") -> str:
         return "".join(f"{line.rstrip()}\n" for line in lines)
 
     text = columns(table)
-    if max(map(len, text.splitlines())) <= shutil.get_terminal_size().columns or "note" not in table:
+    if max(map(len, text.splitlines())) <= shutil.get_terminal_size().columns or "unit" not in table:
         return text
-    notes = "".join(
-        f"note on {year}: {note}\n" for year, note in zip(table["year"], table["note"], strict=True) if note
-    )
+    keys = table["run"] + " " + table["year"].astype(str) if "run" in table else table["year"]
+    notes = "".join(f"note on {key}: {note}\n" for key, note in zip(keys, table["note"], strict=True) if note)
     return f"{columns(table.drop(columns=['unit', 'note']))}unit: {', '.join(table['unit'].unique())}\n{notes}"

@@ -13,6 +13,7 @@ from scipy.special import chdtrc
 
 from ..io._messages import listed, warn
 from ..io._origin import rows_of
+from ..io._results import FAILED_NOTE
 from ..models._field import YearlyField
 from ..models._sampled_model import SampledModel
 
@@ -47,7 +48,7 @@ def run_checks(fit: "Fit") -> pd.DataFrame:
             if check.status != "passed":
                 warn(f"{'Failed check' if check.status == 'failed' else 'Check'} of {check.check}: {check.detail}")
             for year in years if check.status == "failed" else ():
-                fit.year_notes[year].append(f"do not use: the fit failed its {found.check} check")
+                fit.year_notes[year].append(f"{FAILED_NOTE}: the fit failed its {found.check} check")
     return pd.DataFrame(checks)
 
 

@@ -30,7 +30,9 @@ def residual_plots(model: "IndexEstimator", *, seed: Any = 0) -> Diagnostic:
     columns = {"line": row_numbers(fit.sets), "year": fit.set_years, "observed": fit.data["y"]}
     columns["fitted"] = fit.family.distribution(fit.fitted_predictors, fit.data).mean()
     columns |= {kind: model.residuals(kind, seed=seed).to_numpy() for kind in ("quantile", "pearson")}
-    return Diagnostic(pd.DataFrame(columns), "residuals")
+    # Most likely latent values follow the data, which would show as a trend. The residuals' own draw of them does not.
+    drawn = fit.family.distribution(fit.draw_fitted_predictors(np.random.default_rng(seed)), fit.data).mean()
+    return Diagnostic(pd.DataFrame(columns), "residuals", expected=drawn)
 
 
 def morans_i(model: "IndexEstimator", *, n_neighbours: int = 8, seed: Any = 0) -> Diagnostic:

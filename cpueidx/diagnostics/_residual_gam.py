@@ -1,6 +1,6 @@
 """Marsh's check that residuals have mean zero through space and time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import reduce
 from operator import add
@@ -15,10 +15,12 @@ from ..inference._linear_algebra import one_thread
 from ..io._columns import resolve_column, with_standard_names
 from ..io._messages import InputError, remark
 from ..io._origin import header_of
+from ..io._reading import Source
 from ..io._survey import position_columns
 from ..io._values import numbers, require_complete, require_valid
 from ..models._chart import Chart
 from ..models._response import with_response
+from ..models._saving import save
 from ..models._screening import Screen
 from ..models.formula._syntax import Node
 from ..models.formula._variables import Factor, is_factor
@@ -71,7 +73,23 @@ class ResidualGAM(RegressorMixin, BaseEstimator):
         crs = getattr(X, "crs", None) if isinstance(X, BaseEstimator) else None
         if isinstance(X, BaseEstimator):
             X, y = X._fitted().sets, X.residuals(seed=self.seed) if y is None else y
-        sets = with_response(with_standard_names(X), y, Node("name", "residual"))
+        return self._fit_sets(with_response(with_standard_names(X), y, Node("name", "residual")), crs)
+
+    def save(self, path: Source) -> None:
+        """Write the GAM, with its residuals and their sets, for ``cpueidx.load``."""
+        save(self, path)
+
+    def _state(self) -> dict[str, Any]:
+        check_is_fitted(self)
+        return self._inputs
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        """A GAM of this size is a few linear solves, so it is solved again."""
+        return cls(**state["arguments"])._fit_sets(with_standard_names(state["sets"]), state["crs"])
+
+    def _fit_sets(self, sets: pd.DataFrame, crs: str | None) -> Self:
+        self._inputs = {"arguments": self.get_params(), "sets": sets, "crs": crs}
         response = resolve_column(sets, "residual", "a residual GAM with no y")
         axes = position_columns(sets) if self.position else ()
         named = [resolve_column(sets, name, "the GAM's covariates") for name in self.covariates]

@@ -1,7 +1,8 @@
 """Choosing an aggregation and running it."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,23 @@ AGGREGATIONS: dict[str, Callable[["Fit", Options], Series]] = {
 }
 
 
-def annual_index(fit: "Fit", aggregate: str | None, options: Options) -> tuple[pd.DataFrame, pd.DataFrame]:
+@dataclass(frozen=True)
+class Index:
+    table: pd.DataFrame
+    covariance: pd.DataFrame
+    aggregate: str
+    options: Options
+    series: Series
+
+
+def annual_index(fit: "Fit", aggregate: str | None = None, **choices: Any) -> Index:
+    """The arguments are those of an estimator's ``index``."""
+    options = Options.checked(**choices)
     has_domain = fit.has_field or options.grid is not None or options.boundary is not None
     aggregate = aggregate or ("interpolation" if has_domain else "reference")
     require_choice("aggregate", aggregate, AGGREGATIONS)
-    n_sets = [int(np.sum(fit.set_years == year)) for year in fit.years]
-    return index_table(AGGREGATIONS[aggregate](fit, options), fit.years, n_sets, fit.nominal_rates(), fit.year_notes)
+    n_sets = np.unique(fit.set_years, return_counts=True)[1].tolist()
+    series = AGGREGATIONS[aggregate](fit, options)
+    return Index(
+        *index_table(series, fit.years, n_sets, fit.nominal_rates(), fit.year_notes), aggregate, options, series
+    )

@@ -8,6 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from ..io._columns import find_column
+from ..io._grid import MOST_CELLS
 from ..io._messages import InputError, counted, remark, warn
 from ..io._origin import rows_of, source_of
 from ..io._survey import position_columns
@@ -19,7 +20,6 @@ from ._options import Options
 if TYPE_CHECKING:
     from ..models._fit import Fit
 
-MOST_CELLS = 5_000_000
 _KM_PER_DEGREE = 111.195
 
 

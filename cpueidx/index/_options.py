@@ -28,14 +28,14 @@ class Options:
     @classmethod
     def checked(
         cls,
-        grid: Any,
-        boundary: Any,
-        strata: Any,
-        cell_area: float | None,
-        reference: Mapping[str, Any] | None,
-        bias_correction: str,
-        n_bootstrap: int,
-        seed: Any,
+        grid: Any = None,
+        boundary: Any = None,
+        strata: Any = None,
+        cell_area: float | None = None,
+        reference: Mapping[str, Any] | None = None,
+        bias_correction: str = "mean",
+        n_bootstrap: int = 15_000,
+        seed: Any = 0,
     ) -> "Options":
         require_choice("bias_correction", bias_correction, CORRECTIONS)
         if cell_area is not None and not (isinstance(cell_area, Real) and 0 < cell_area < np.inf):

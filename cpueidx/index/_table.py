@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+
+if TYPE_CHECKING:
+    from ..models._latent import Rows
 
 _NORMAL_975 = 1.959963984540054
 
@@ -21,6 +24,8 @@ class Series:
     n_sets: Sequence[int] | None = None
     draws: np.ndarray | None = None
     """From MCMC, with the years down the rows."""
+    cells: Mapping[int, "Rows"] = field(default_factory=dict)
+    """For a map: some of the points that each year's estimate was taken over."""
 
 
 def index_table(

@@ -96,8 +96,8 @@ class Mode:
         return Mode(self.component, self.parameters + step, self, self.sensitivity @ step)
 
     def draw_error(self, random: np.random.Generator) -> np.ndarray:
-        """A draw of the latent values less their mode."""
-        return self._root @ random.standard_normal(self.component.n_latent)
+        """A draw of the latent values less their mode: normal, but about their mean."""
+        return self.skewness_shift + self._root @ random.standard_normal(self.component.n_latent)
 
     @cached_property
     def _root(self) -> np.ndarray:

@@ -52,17 +52,34 @@ def run_nuts(
         arrays = jax.tree.map(jnp.asarray, arrays)
         states = [_strongly_typed(jax.jit(first_state)(*start, arrays)) for start in starts]
         compiled = jax.jit(advance).lower(states[0], arrays).compile()
-    kept = []
     with jax.enable_x64(True):
-        for number, state in enumerate(states, start=1):
-            pieces = []
-            for done in range(0, WARM_UP + draws, _AT_ONCE):
-                _progress.info("Sampling chain %d of %d: %d of %d", number, chains, done, WARM_UP + draws)
-                state, piece = compiled(state, arrays)
-                pieces.append([np.asarray(values) for values in piece])
-            kept.append([np.concatenate(values)[WARM_UP : WARM_UP + draws] for values in zip(*pieces, strict=True)])
+        kept = [
+            _chain(lambda state: compiled(state, arrays), state, draws, f"Sampling chain {number} of {chains}")
+            for number, state in enumerate(states, start=1)
+        ]
     positions, *statistics = map(np.array, zip(*kept, strict=True))
     return Chains(positions, dict(zip(("lp", "energy", "diverging", "n_steps"), statistics, strict=True)))
+
+
+def _chain(advance: Callable[[Any], Any], state: Any, draws: int, label: str) -> list[np.ndarray]:
+    """Warm up, shorten the step while a trial run diverges, and then draw."""
+
+    def run(state: Any, length: int, stage: str) -> tuple[Any, list[np.ndarray]]:
+        pieces = []
+        for done in range(0, length, _AT_ONCE):
+            _progress.info("%s: %s, %d of %d", label, stage, done, length)
+            state, piece = advance(state)
+            pieces.append([np.asarray(values) for values in piece])
+        return state, [np.concatenate(values) for values in zip(*pieces, strict=True)]
+
+    state, _ = run(state, WARM_UP, "warm-up")
+    for _ in range(3):
+        state, (_, _, _, diverging, _) = run(state, _AT_ONCE, "trial")
+        if diverging.sum() < 2:
+            break
+        adapted = state.adapt_state
+        state = state._replace(adapt_state=adapted._replace(step_size=0.6 * np.asarray(adapted.step_size)))
+    return [values[:draws] for values in run(state, draws, "drawing")[1]]
 
 
 def _strongly_typed(state: Any) -> Any:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ._columns import find_column, require_columns
 from ._messages import InputError, remark
-from ._survey import position_columns
-from ._table import Source, read_bytes, read_table
+from ._reading import Reading, Source, read_bytes
+from ._survey import POSITIONS, position_columns
+from ._table import read_table
 from ._values import numbers, require_complete, require_valid
 
 _DEGREES = "EPSG:4326"
@@ -27,18 +28,18 @@ class Boundary:
     source: str
 
 
-def read_boundary(path: Source) -> Boundary:
+def read_boundary(path: Source, **reading: Any) -> Boundary:
     """Read a survey's outline, which may have holes and several parts, to pass to ``index``.
 
     The file is GeoJSON, a shapefile (``.shp``, with its ``.prj``), or a CSV of vertices in order round the edge.
     The CSV has ``longitude`` and ``latitude``, or ``x`` and ``y`` in km, and a ``ring`` or ``part`` column if there
-    is more than one ring; a ring inside another is a hole.
+    is more than one ring; a ring inside another is a hole. Other arguments are as in ``read_survey``.
     """
     suffix = Path(path).suffix.lower()
     if suffix == ".shp":
         return _from_shapefile(Path(path))
     if suffix not in (".geojson", ".json"):
-        return _from_vertices(path)
+        return _from_vertices(path, Reading(**reading))
     try:
         document = json.loads(read_bytes(path))
     except json.JSONDecodeError as error:
@@ -102,8 +103,8 @@ def _from_shapefile(path: Path) -> Boundary:
     return _from_geojson({"type": "GeometryCollection", "geometries": shapes}, str(path), crs)
 
 
-def _from_vertices(path: Source) -> Boundary:
-    table = read_table(path)
+def _from_vertices(path: Source, reading: Reading) -> Boundary:
+    table = read_table(path, POSITIONS, reading=reading)
     axes = position_columns(table) or ("longitude", "latitude")
     require_columns(table, axes, "Name the vertices' columns longitude and latitude, or x and y.")
     require_valid(table, axes)

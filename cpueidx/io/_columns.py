@@ -39,7 +39,8 @@ ROLES = {
     "soak": Role(
         "the soak time in minutes",
         "positive",
-        "soak_time soak_min soak_mins soak_minutes soak_time_min soak_time_minutes soakminp3p1",
+        "soak_time soak_min soak_mins soak_minutes soak_time_min soak_time_minutes soakminp3p1 "
+        "soak_h soak_hr soak_hrs soak_hours soak_time_h soak_time_hr soak_time_hrs soak_time_hours",
     ),
     "depth": Role("the depth", "number", "depth_m p1depth"),
     "stratum": Role("the stratum", "label", "stratum_id strata s_id"),
@@ -85,12 +86,18 @@ def simplified(header: object) -> str:
 _ROLE_OF = {simplified(h): name for name, role in ROLES.items() for h in (name, *role.headers.split())}
 
 
+def role_of(header: object) -> str | None:
+    """A unit in brackets, as in ``Depth (m)``, does not hide a header."""
+    bare = re.sub(r"\s*[(\[].*[)\]]\s*$", "", str(header))
+    return _ROLE_OF.get(simplified(header)) or _ROLE_OF.get(simplified(bare))
+
+
 def match_roles(headers: Iterable[object], chosen: Mapping[str, str] | None = None) -> dict[str, list[str]]:
     """The headers that could fill each role. The user's choice, then the role's own name, come first."""
     chosen = chosen or {}
     found: dict[str, list[str]] = {}
     for header in headers:
-        role = _ROLE_OF.get(simplified(header))
+        role = role_of(header)
         if isinstance(header, str) and role and header not in chosen.values():
             found.setdefault(role, []).append(header)
     for role, candidates in found.items():
@@ -140,17 +147,18 @@ def has_role(table: pd.DataFrame, role: str) -> bool:
 
 def require_columns(table: pd.DataFrame, roles: Iterable[str], remedy: str = "") -> None:
     """Raise one error that names every missing role. ``remedy`` replaces the advice to use ``--column``."""
-    problems = []
+    problems, where = [], f", line {table.attrs.get('header_line', 1)}," if LINE in table else ""
     for role in roles:
         if role in table:
             continue
+        role = "date" if role == "year" and has_role(table, "date") and not has_role(table, role) else role
         if candidates := table.attrs.get("ambiguous", {}).get(role):
             fault = f"has more than one column that could be {role!r}: {listed(map(repr, candidates))}"
             advice = f"Choose one with --column {role}={candidates[0]}."
         else:
             fault = f"has no column for {role!r} ({ROLES[role].meaning})"
             advice = f"Add one, or name it with --column {role}=NAME."
-        problems.append(f"{source_of(table)}{', line 1,' if LINE in table else ''} {fault}. {remedy or advice}")
+        problems.append(f"{source_of(table)}{where} {fault}. {remedy or advice}")
     if problems:
         raise InputError("\n".join([*problems, f"Its columns are {listed(_headers(table), 30)}."]))
 
@@ -162,7 +170,7 @@ def find_column(table: pd.DataFrame, name: str) -> str | None:
     for candidate in (name, renamed.get(name), alike[0] if len(alike) == 1 else None):
         if candidate in table.columns:
             return candidate
-    role = _ROLE_OF.get(simplified(name))
+    role = role_of(name)
     return role if role in table.columns else None
 
 

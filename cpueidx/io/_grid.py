@@ -1,45 +1,52 @@
 """Prediction grids and tables of strata."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from ._columns import find_column, require_columns, with_standard_names
 from ._messages import InputError
 from ._origin import LINE, complaint, source_of
-from ._survey import position_columns
-from ._table import Source, read_table
+from ._reading import Reading, Source
+from ._survey import POSITIONS, position_columns, with_western_longitudes
+from ._table import read_table
 from ._values import numbers, require_complete, require_valid
 
+MOST_CELLS = 5_000_000
 
-def read_grid(path: Source, *, columns: Mapping[str, str] | None = None) -> pd.DataFrame:
+
+def read_grid(path: Source, *, columns: Mapping[str, str] | None = None, **reading: Any) -> pd.DataFrame:
     """Read the cells over which to average: one row each, with ``longitude`` and ``latitude`` or ``x`` and ``y``.
 
     A grid may also have ``area_km2``, ``stratum``, the model's covariates, and ``year`` if those change by year.
+    Other arguments are as in ``read_survey``.
     """
-    return as_grid(read_table(path, columns))
+    return as_grid(read_table(path, (*POSITIONS, "area_km2"), columns, Reading(**reading)))
 
 
 def as_grid(grid: pd.DataFrame | Source) -> pd.DataFrame:
-    table = with_standard_names(grid) if isinstance(grid, pd.DataFrame) else read_table(grid)
+    table = with_standard_names(grid) if isinstance(grid, pd.DataFrame) else read_grid(grid)
     if table.empty:
         raise InputError("The grid has no cells.")
+    if len(table) > MOST_CELLS:
+        raise InputError(f"{source_of(table)} has more than {MOST_CELLS:,} cells. Use a coarser grid.")
     needed = [*position_columns(table), *(role for role in ("area_km2", "year") if role in table)]
     require_columns(table, needed, "Rename the grid's columns to longitude and latitude, or to x and y.")
     require_valid(table, needed)
     require_complete(table, needed, "Fill it in, or remove the cell.")
-    return table
+    return with_western_longitudes(table)
 
 
-def read_strata(path: Source) -> pd.DataFrame:
-    """Read a table with one row for each ``stratum`` and its ``area_km2``."""
-    return as_strata(read_table(path))
+def read_strata(path: Source, **reading: Any) -> pd.DataFrame:
+    """Read a table with one row for each ``stratum`` and its ``area_km2``. Options are as in ``read_survey``."""
+    return as_strata(read_table(path, ("stratum", "area_km2"), reading=Reading(**reading)))
 
 
 def as_strata(strata: pd.DataFrame | Mapping[str, float] | Source) -> pd.DataFrame:
     if isinstance(strata, Mapping):
         strata = pd.DataFrame({"stratum": list(strata), "area_km2": list(strata.values())})
-    table = with_standard_names(strata) if isinstance(strata, pd.DataFrame) else read_table(strata)
+    table = with_standard_names(strata) if isinstance(strata, pd.DataFrame) else read_strata(strata)
     # 'area' is the name of a stratum in logbooks, and its size in survey designs.
     lacking = [role for role in ("stratum", "area_km2") if role not in table]
     others = [column for column in table if column not in ("stratum", "area_km2", LINE)]

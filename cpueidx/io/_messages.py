@@ -39,9 +39,13 @@ def remark(message: str) -> None:
 
 
 @contextmanager
-def holding_messages() -> Iterator[list[str]]:
-    """Collect remarks and warnings in place of showing them, as for one of many refits."""
-    held: list[str] = []
+def holding_messages(keep: bool = False) -> Iterator[list[str]]:
+    """Collect remarks and warnings in place of showing them, as for one of many refits.
+
+    With ``keep``, join a collection that is already under way.
+    """
+    outer = _held.get()
+    held = outer if keep and outer is not None else []
     token = _held.set(held)
     try:
         yield held

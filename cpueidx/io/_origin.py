@@ -38,6 +38,7 @@ def complaint(table: pd.DataFrame, marked: np.ndarray, column: str, fault: str, 
     places = np.flatnonzero(marked)
     value = table[column].iloc[places[0]]
     shown = repr(value) if isinstance(value, str) else f"{value:g}" if isinstance(value, float) else value
+    shown = "the value" if pd.isna(value) else shown
     others = f" Likewise {counted(len(places) - 1, 'more row')} ({rows_of(table, places[1:])})."
     return (
         f"{source_of(table)}, {rows_of(table, places[:1])}, column {header_of(table, column)}: "

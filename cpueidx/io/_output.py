@@ -5,17 +5,21 @@ import math
 import os
 import re
 import secrets
-from collections.abc import Iterable, Mapping
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ._messages import InputError
-from ._table import Source
+from ._reading import Source
 
 _RESULT = re.compile(
-    r"index\.csv|fit\.json|posterior\.nc|diagnostics/(selection|cross_validation|residuals|dispersion|"
+    r"(index|covariance|runs)\.csv|fit\.json|report\.html|model\.cpueidx|posterior\.nc|comparison\.(csv|html|png)|"
+    r"diagnostics/(selection|cross_validation|residuals|dispersion|"
     r"predictive_checks|residual_gam|residual_tree|influence|steps|retrospective|morans_i|cdi_\d+_\w*)\.(csv|png)"
 )
 """The names of the files that a run may write."""
@@ -44,11 +48,15 @@ def require_writable(folder: Source, inputs: Iterable[Source]) -> None:
 
 
 def write_results(folder: Source, contents: Mapping[str, str | bytes]) -> None:
-    """Write a run's files, then remove those of an earlier run that would pass for this one's."""
+    """Write a run's files, then remove those that an earlier run wrote and that would pass for this one's."""
+    try:
+        recorded = list(json.loads(Path(folder, "fit.json").read_bytes())["files"])
+    except (OSError, ValueError, LookupError, TypeError):
+        recorded = []
     write_files(folder, contents)
     for path in _earlier_results(folder):
-        if path.relative_to(folder).as_posix() not in contents:
-            path.unlink()
+        if (name := path.relative_to(folder).as_posix()) in recorded and name not in contents:
+            path.unlink(missing_ok=True)
 
 
 def _earlier_results(folder: Source) -> list[Path]:
@@ -61,19 +69,40 @@ def write_files(folder: Source, contents: Mapping[str, str | bytes]) -> None:
     drafts = {name: Path(folder, f".{Path(name).name}.{secrets.token_hex(4)}.part") for name in contents}
     try:
         for name, content in contents.items():
+            if Path(folder, name).is_dir():
+                raise InputError(f"{Path(folder, name)} is a folder, so the file cannot be written. Move it.")
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             with drafts[name].open("xb") as file:
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
-        for name, draft in drafts.items():
-            draft.replace(Path(folder, name))
+        with _uninterrupted():
+            for name, draft in drafts.items():
+                draft.replace(Path(folder, name))
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Make room, or choose another folder.") from None
     finally:
         for draft in drafts.values():
             if draft.parent.is_dir():
                 draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back the signals that can be held, so that old and new files are not left side by side."""
+    if not hasattr(signal, "SIGHUP") or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    held = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    handlers = [signal.signal(number, lambda number, _: caught.append(number)) for number in held]
+    try:
+        yield
+    finally:
+        for number, handler in zip(held, handlers, strict=True):
+            signal.signal(number, handler or signal.SIG_DFL)
+        for arrived in caught:
+            signal.raise_signal(arrived)
 
 
 def _inert(value: object) -> object:

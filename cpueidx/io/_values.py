@@ -40,11 +40,21 @@ def faults(table: pd.DataFrame, column: str, kind: str, remedy: str = _REMEDY) -
     """A message for each way in which the column breaks the rules for its kind. Missing values break none."""
     if kind in ("label", "date", "time"):
         return []
-    values = numbers(table, column)
+    if unclear := unclear_numbers(table, column):
+        return [unclear]
+    is_integer = table[column].dtype == np.int64
+    values = table[column].to_numpy() if is_integer else numbers(table, column)
     finite = np.isfinite(values)
-    broken = [(~finite & table[column].notna().to_numpy(), "is not a number")]
+    broken = [] if finite.all() else [(~finite & table[column].notna().to_numpy(), "is not a number")]
     broken += [(finite & breaks(values), fault) for breaks, fault in _RULES[kind]]
     return [complaint(table, marked, column, fault, remedy) for marked, fault in broken if marked.any()]
+
+
+def unclear_numbers(table: pd.DataFrame, column: str) -> str | None:
+    """The reader's message, if it could not tell a decimal mark from a thousands mark in this column."""
+    if pd.api.types.is_numeric_dtype(table[column]):
+        return None
+    return table.attrs.get("unclear", {}).get(table.attrs.get("headers", {}).get(column, column))
 
 
 def require_valid(table: pd.DataFrame, columns: Iterable[str] | Mapping[str, str]) -> None:

@@ -19,6 +19,7 @@ from .families._hooks import HookFamily
 
 class _LostBaits(Binomial):
     overdispersion_advice = HookFamily.overdispersion_advice
+    description = "a binomial distribution for the hooks that lost their bait"
     predictors = ("logit_bait_lost",)
     limits: ClassVar = {("logit_bait_lost", -1): "no bait lost", ("logit_bait_lost", 1): "no bait left"}
 

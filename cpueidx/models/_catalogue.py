@@ -29,6 +29,10 @@ def choose_model(name: str | None, sets: pd.DataFrame, formula: str | None) -> t
     return name, BaitLoss() if name == "binomial" and of_hooks else StandardisedCPUE(family=name)
 
 
+def name_of_model(estimator: IndexEstimator) -> str:
+    return getattr(estimator, "variant", None) or estimator._fitted().family.name
+
+
 def _default_family(response: Node, sets: pd.DataFrame) -> str:
     """NB2 for counts, else Tweedie, unless the form of the response says otherwise."""
     if response.is_call("cbind", "log"):

@@ -12,16 +12,17 @@ from sklearn.utils.validation import check_is_fitted
 from ..diagnostics._checks import run_checks
 from ..diagnostics._residuals import residuals
 from ..index._annual import annual_index
-from ..index._options import Options
 from ..inference._derivatives import RowFunction
 from ..io._columns import ROLES, require_columns, resolve_column
 from ..io._messages import InputError, remark, require_choice, warn
 from ..io._origin import rows_of
+from ..io._reading import Source
 from ..io._survey import as_sets, position_columns
 from ..io._values import numbers, require_valid
 from ._findings import report_findings, report_new_levels
 from ._fit import Fit, Measure
 from ._latent import Rows
+from ._saving import save
 from ._screening import Screen
 from ._specification import Specification
 from ._summary import Summary, summarise
@@ -90,9 +91,10 @@ class IndexEstimator(BaseEstimator, ABC):
         ``bias_correction`` is ``"mean"``, ``"epsilon"`` or ``"none"``. ``reference`` holds covariates at chosen
         values in place of the median or the commonest level. Grids, boundaries and strata may be paths.
         """
-        options = Options.checked(grid, boundary, strata, cell_area, reference, bias_correction, n_bootstrap, seed)
-        table, covariance = annual_index(self._fitted(), aggregate, options)
-        return (table, covariance) if return_covariance else table
+        domain = {"grid": grid, "boundary": boundary, "strata": strata, "cell_area": cell_area, "reference": reference}
+        method = {"bias_correction": bias_correction, "n_bootstrap": n_bootstrap, "seed": seed}
+        index = annual_index(self._fitted(), aggregate, **domain, **method)
+        return (index.table, index.covariance) if return_covariance else index.table
 
     def score(self, X: pd.DataFrame, y: Any = None) -> float:
         """The mean log predictive density of the sets, for cross-validation. Higher is better."""
@@ -128,6 +130,10 @@ class IndexEstimator(BaseEstimator, ABC):
         """The model, its parameters and its checks, as text to print."""
         return summarise(self, self._fitted())
 
+    def save(self, path: Source) -> None:
+        """Write the fit for ``cpueidx.load``. The file includes the sets, so guard it as you would them."""
+        save(self, path)
+
     @abstractmethod
     def _specify(self, sets: pd.DataFrame) -> Specification:
         """Check the estimator's settings against the sets."""
@@ -159,19 +165,22 @@ class IndexEstimator(BaseEstimator, ABC):
         check_is_fitted(self)
         return self._fit
 
-    def _fit_sets(self, sets: pd.DataFrame, sample_weight: Any, also_needed: Sequence[str] = ()) -> Self:
-        specification = self._specify(sets)
+    def _fit_sets(
+        self, sets: pd.DataFrame, sample_weight: Any, also_needed: Sequence[str] = (), stored: Sequence[Any] = ()
+    ) -> Self:
+        specification, given = self._specify(sets), sets
         sets = sets if "year" in sets else sets.assign(year=0)
         positions = (position_columns(sets) or ("longitude", "latitude")) if specification.fields else ()
         require_columns(sets, positions)
         weights = _checked_weights(sets, sample_weight)
         observed = dict(specification.observed) | ({specification.weights: "amount"} if specification.weights else {})
         needed = _checked_columns(sets, ["year", *positions, *specification.covariates], observed)
-        self._needed, self._sample_weight = needed, weights
+        self._given, self._arguments = given, self.get_params()
+        self._needed, self._sample_weight = [*needed, *also_needed], weights
         weights = weights * numbers(sets, specification.weights) if specification.weights else weights
 
         screen = Screen(sets)
-        screen.leave_out_incomplete([*needed, *also_needed])
+        screen.leave_out_incomplete(self._needed)
         screen.leave_out(weights == 0, "a weight of zero")
         self._screen(screen)
         used = screen.remaining()
@@ -184,6 +193,7 @@ class IndexEstimator(BaseEstimator, ABC):
             crs=self.crs,
             per_year=self.per_year,
             year_notes=screen.year_notes,
+            stored=stored,
         )
         self._used, self.left_out_ = screen.kept, screen.record()
         self._publish(fit)
@@ -226,6 +236,30 @@ class IndexEstimator(BaseEstimator, ABC):
         fit = self._fitted()
         changes = {"formula": str(fit.specification.formulas[0])} | changes
         return clone(self).set_params(**changes).fit(fit.sets.iloc[kept], None, self._sample_weight[self._used][kept])
+
+    def _state(self) -> dict[str, Any]:
+        fit = self._fitted()
+        return {
+            "arguments": self._arguments,
+            "chosen": self._defaults_chosen(),
+            "sets": self._given,
+            "sample_weight": self._sample_weight,
+            "needed": self._needed,
+            "models": [model.state() for model in fit.models],
+        }
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        if not (state["models"] and all(state["models"])):
+            raise ValueError("it holds no estimates")
+        estimator = cls(**state["arguments"] | state["chosen"])
+        estimator._fit_sets(as_sets(state["sets"]), state["sample_weight"], state["needed"], state["models"])
+        estimator._arguments = state["arguments"]
+        return estimator.set_params(**state["arguments"])
+
+    def _defaults_chosen(self) -> dict[str, Any]:
+        """Arguments that were left to us, as we set them: a saved fit must not change if our defaults do."""
+        return {}
 
     def _publish(self, fit: Fit) -> None:
         tables = [model.parameter_table() for model in fit.models]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ from ._specification import Specification
 
 _progress = logging.getLogger("cpueidx.progress")
 _CHUNK = 2048
+MOST_MAPPED = 3000
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Fit:
         crs: str | None,
         per_year: bool,
         year_notes: Mapping[int, str],
+        stored: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         self.specification, self.family, self.measure = specification, specification.family, measure
         self.sets, self.data, self.weights = sets, data, weights
@@ -75,13 +78,12 @@ class Fit:
         self.rows = self.locate(sets)
         self.models: list[Model] = []
         kind = SampledModel if specification.sampling else Model
-        for label, members in self._groups():
+        for number, (label, members) in enumerate(self._groups()):
             _progress.info("Fitting %s", label)
             whole = len(members) == len(sets)
+            rows = self.rows if whole else self.rows.take(members)
             own = data if whole else {name: values[members] for name, values in data.items()}
-            self.models.append(
-                kind(specification, self.rows if whole else self.rows.take(members), own, weights[members])
-            )
+            self.models.append(kind(specification, rows, own, weights[members], stored[number] if stored else None))
 
     @cached_property
     def chart(self) -> Chart:
@@ -168,14 +170,17 @@ class Fit:
     def totals(self, cells: Callable[[int], tuple[Rows, np.ndarray]], correction: str, unit: str) -> Series:
         """Each year's weighted total of the mean over ``cells(year)``."""
 
+        shown: dict[int, Rows] = {}
+
         def located(model: Model) -> Iterator[tuple[Locator, np.ndarray]]:
             for year in self.years_of(model):
                 _progress.info("Aggregating %d", year)
                 rows, weights = cells(year)
+                shown[year] = rows.thinned(MOST_MAPPED)
                 yield _locator(model, rows, self.family.in_mean), weights
 
         estimates, covariances, draws = zip(*(m.totals(located(m), correction) for m in self.models), strict=True)
-        return Series(np.concatenate(estimates), block_diag(*covariances), unit, draws=draws[0])
+        return Series(np.concatenate(estimates), block_diag(*covariances), unit, draws=draws[0], cells=shown)
 
     def _groups(self) -> list[tuple[str, np.ndarray]]:
         if self.per_year:

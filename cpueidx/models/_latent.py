@@ -22,6 +22,10 @@ class Rows:
     def __len__(self) -> int:
         return len(self.table)
 
+    def thinned(self, most: int) -> "Rows":
+        """Evenly through the rows, which for a grid's cells in their usual order is evenly over the map."""
+        return self if len(self) <= most else self.take(np.linspace(0, len(self) - 1, most).astype(int))
+
     def take(self, numbers: np.ndarray) -> "Rows":
         return Rows(self.table.iloc[numbers], None if self.positions is None else self.positions[numbers])
 

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..inference._component import split
+from ..inference._laplace import Laplace
+from ..inference._linear_algebra import one_thread
 from ..inference._mode import Mode
 from ..inference._optimiser import Optimum, maximise
 from ..inference._posterior import Posterior, SampledPrediction
@@ -19,6 +23,8 @@ from ._latent import LatentPart, Rows
 from ._predictor import Coding, FixedPredictor, Limit
 from ._specification import Specification
 
+_FOUND = ("covariance", "flat", "positive_definite", "decrement", "n_steps")
+
 Cells = Iterable[tuple[Locator, np.ndarray]]
 """For each year, the points of an index and their weights."""
 
@@ -29,8 +35,14 @@ class Model:
     posterior: Posterior | None = None
 
     def __init__(
-        self, specification: Specification, rows: Rows, data: Mapping[str, np.ndarray], weights: np.ndarray
+        self,
+        specification: Specification,
+        rows: Rows,
+        data: Mapping[str, np.ndarray],
+        weights: np.ndarray,
+        stored: Mapping[str, Any] | None = None,
     ) -> None:
+        """With ``stored``, an earlier ``state``, nothing is searched for."""
         self.specification, self.family, self.rows = specification, specification.family, rows
         self.predictors = self._learn_predictors(data)
         units = self.family.units(data)
@@ -57,7 +69,21 @@ class Model:
         self.first_guesses = self.family.start(data, np.where(at_limit, 0.0, self.problem.offsets))
         self.constant = float(weights @ self.family.constant(data))
         self.n_parameters = int((~self.held).sum()) + sum(p.n_infinite for p in self.predictors)
-        self._estimate()
+        if stored and stored["names"] != self.names:
+            raise ValueError("its parameters are not those of its formulas")
+        self._estimate(stored)
+        if stored and not np.isclose(stored["log_likelihood"], self.log_likelihood, rtol=1e-9, atol=1e-4):
+            raise ValueError("its estimates do not give its log-likelihood")
+
+    def state(self) -> dict[str, Any]:
+        """What the search found."""
+        found = {name: getattr(self.optimum, name) for name in _FOUND}
+        return {
+            "names": self.names,
+            "log_likelihood": self.log_likelihood,
+            "parameters": self.optimum.point.parameters,
+            **found,
+        }
 
     @property
     def estimates(self) -> np.ndarray:
@@ -139,16 +165,23 @@ class Model:
                     if choice.predictor == k:
                         yield YearlyField(choice, self.rows, predictor.informative, units[k])
 
-    def _estimate(self) -> None:
-        self.optimum = self._maximise()
+    def _estimate(self, stored: Mapping[str, Any] | None) -> None:
+        self.optimum = self._restore(stored) if stored else self._maximise()
         n_rows, n_used = self.problem.weights.sum(), self.problem.designs[0].width
-        if self.family.is_least_squares and not self.parts and n_rows > n_used:
+        if self.family.is_least_squares and not self.parts and n_rows > n_used and not stored:
             self.optimum.covariance[:n_used, :n_used] *= n_rows / (n_rows - n_used)
         self.fitted_predictors = self.optimum.point.predictors
         self.log_likelihood = self.constant - self.optimum.point.value
 
     def _latent_estimates(self, mode: Mode) -> np.ndarray:
         return mode.latent_values
+
+    def _restore(self, stored: Mapping[str, Any]) -> Optimum:
+        if stored["covariance"].shape != (len(self.names),) * 2 or stored["flat"].shape != (len(self.names),):
+            raise ValueError("its covariance is not that of its parameters")
+        with one_thread():
+            point = Laplace(split(self.problem), stored["parameters"], self.problem.penalty)
+        return Optimum(point, self.problem.spans, **{name: stored[name] for name in _FOUND})
 
     def _maximise(self) -> Optimum:
         problem, held = self.problem, self.specification.held

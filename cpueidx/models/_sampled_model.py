@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,10 @@ class SampledModel(Model):
         """R-hat and effective sample size of the parameters, then of the latent values."""
         return r_hat_and_sample_size(np.concatenate([self.posterior.parameters, self.posterior.latent_values], axis=2))
 
+    def state(self) -> dict[str, Any]:
+        names = ("parameters", "latent_values", "log_density", "statistics")
+        return super().state() | {"draws": {name: getattr(self.posterior, name) for name in names}}
+
     def parameter_table(self) -> pd.DataFrame:
         r_hat, size = (values[: len(self.names)] for values in self.convergence)
         se = np.sqrt(self.covariance.diagonal())
@@ -63,14 +68,15 @@ class SampledModel(Model):
         bounded = Freedom(never, never)
         return [FixedPredictor(f, self.rows.table, specification.columns, bounded) for f in specification.formulas]
 
-    def _estimate(self) -> None:
+    def _estimate(self, stored: Mapping[str, Any] | None) -> None:
         sampling = self.specification.sampling
         assert sampling is not None
         self.problem = problem = replace(self.problem, penalty=penalty(self.names, self.predictors, sampling.priors))
-        self.optimum = self._maximise()
-        self.posterior = sample(
-            problem, self.family.separated(), self.optimum, sampling.chains, sampling.draws, sampling.seed
-        )
+        if stored:
+            self.optimum, self.posterior = self._restore(stored), Posterior(problem, **stored["draws"])
+        else:
+            self.optimum, parts = self._maximise(), self.family.separated()
+            self.posterior = sample(problem, parts, self.optimum, sampling.chains, sampling.draws, sampling.seed)
         self._means = self.posterior.averaged()
         self.fitted_predictors = self._means.fitted_predictors(np.zeros(1, int))[..., 0]
         log_density = evaluate(problem.log_density, self.fitted_predictors, problem.data)

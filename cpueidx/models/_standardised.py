@@ -116,6 +116,11 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         for name in self._get_param_names():
             setattr(self, name, arguments[name])
 
+    def _defaults_chosen(self) -> dict[str, Any]:
+        specification = self._fitted().specification
+        has_zero_part = len(specification.family.located) > 1
+        return {"formula": self.formula_} | ({"zero_formula": str(specification.formulas[1])} if has_zero_part else {})
+
     def _with_response(self, sets: pd.DataFrame, y: Any) -> pd.DataFrame:
         return with_response(sets, y, Formula.read(self.formula or "~ 1").response or default_response(sets))
 

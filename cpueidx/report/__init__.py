@@ -1,1 +1,1 @@
-"""Figures. Private: they reach the user through diagnostics."""
+"""Figures and HTML pages. Private: they reach the user through diagnostics and the command."""

@@ -16,14 +16,14 @@ _MOST_POINTS = 5_000
 _MOST_LABELS = 40
 
 
-def residuals(table: pd.DataFrame) -> Figure:
+def residuals(table: pd.DataFrame, expected: np.ndarray) -> Figure:
     figure, (normal, by_fit, by_year) = panels(3)
     places = np.unique(np.linspace(0, len(table) - 1, _MOST_POINTS).astype(int))
     normal.plot(ndtri((places + 0.5) / len(table)), np.sort(table["quantile"])[places], ".", ms=3, color=BLUE)
     normal.axline((0, 0), slope=1, color=GREY, lw=1)
     normal.set(xlabel="Standard normal quantile", ylabel="Quantile residual", title="Should follow the line")
 
-    rank = table["fitted"].rank(pct=True, method="first")
+    rank = pd.Series(expected).rank(pct=True, method="first")
     by_fit.plot(rank.iloc[places], table["quantile"].iloc[places], ".", ms=2, alpha=0.35, color=BLUE)
     tenths = table["quantile"].groupby(np.ceil(10 * rank) / 10 - 0.05)
     by_fit.plot(tenths.quantile([0.25, 0.5, 0.75]).unstack(), color=ORANGE, ls="-")

@@ -59,7 +59,7 @@ def test_line_numbers_allow_for_blank_lines_and_quoted_line_breaks(tmp_path):
         ("45.25", "95.25", "line 3, column 'P1LAT': 95.25 is not a latitude"),
         ("-64.5", "-645", "line 3, column 'P1LONG': -645 is not a longitude"),
         ("HALIBUT", "COD", "no column for 'target'.*--column target=NAME"),
-        (",300,2\n", ",300\n", "line 3: 13 values under 14 headers"),
+        (",300,2\n", ",300,2,7\n", "line 3: 15 values under 14 headers"),
         ("STATION", "HALIBUT", "more than one column named 'HALIBUT'"),
         ("STATION", "target_species", "could be 'target'.*--column target=target_species"),
     ],

@@ -110,10 +110,15 @@ def test_mcmc_gives_jags_answers(name):
 
     posterior = model._fit.models[0].posterior
     years = np.exp(np.insert(posterior.parameters[..., 1 : len(index)], 0, 0, axis=2))
-    errors = [arviz.mcse(draws).item() for draws in np.moveaxis(years / years.mean(axis=2, keepdims=True), 2, 0)]
+    relative = np.moveaxis(years / years.mean(axis=2, keepdims=True), 2, 0)
+    errors = [arviz.mcse(draws).item() for draws in relative]
     assert model.converged_
     assert (np.abs(index["relative"] - expected["value"]) < 4 * np.hypot(errors, expected["mcse"])).all()
-    assert_allclose(index["relative_se"], expected["se"], rtol=0.1)
+    # A year with no catch has so long a tail that its SD's own Monte Carlo error is near 10% on either side.
+    caught = (index["nominal"] > 0).to_numpy()
+    sd_errors = np.array([arviz.mcse(draws, method="sd").item() for draws in relative])
+    allowed = np.where(caught, 0.1 * np.array(expected["se"]), 4 * np.sqrt(2) * sd_errors)
+    assert (np.abs(index["relative_se"] - expected["se"]) < allowed).all()
     deviance_error = np.hypot(2 * arviz.mcse(posterior.log_density).item(), dic["mean_deviance_mcse"])
     assert model.mean_deviance_ == pytest.approx(dic["mean_deviance"], abs=4 * deviance_error)
     assert model.p_dic_ == pytest.approx(dic["spiegelhalter"]["pD"], abs=4 * deviance_error)

@@ -18,6 +18,7 @@ def log_expit(x: Any) -> jax.Array:
 
 class Binomial(Family):
     name = "binomial"
+    description = "a binomial distribution and a logit link"
     response_kind = "count"
     overdispersion_advice = "Add a random intercept, such as (1 | vessel), or the covariate that is missing."
     predictors = ("logit_probability",)

@@ -19,6 +19,7 @@ _NO_EXTRA_VARIANCE = "the counts vary no more than Poisson counts do, so theta i
 
 class Poisson(CatchFamily):
     name = "poisson"
+    description = "a Poisson distribution and a log link"
     predictors: ClassVar[tuple[str, ...]] = ("log_mean",)
     response_kind = "count"
     overdispersion_advice = "Use --model nb2."
@@ -38,6 +39,7 @@ class Poisson(CatchFamily):
 
 class NegativeBinomial(Poisson):
     name = "nb2"
+    description = "a negative binomial distribution (NB2) and a log link"
     predictors: ClassVar[tuple[str, ...]] = ("log_mean", "log_theta")
     overdispersion_advice = ""
     boundaries: ClassVar = {("log_theta", 1): f"{_NO_EXTRA_VARIANCE}. The fit is that of --model poisson."}
@@ -67,6 +69,7 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
     """An excess zero with some probability, and otherwise NB2, which has zeros of its own."""
 
     name = "zinb"
+    description = "a zero-inflated negative binomial distribution"
     predictors = ("log_mean", "logit_excess_zero", "log_theta")
     in_mean = located = (0, 1)
     limits: ClassVar = {
@@ -112,6 +115,7 @@ class HurdleNegativeBinomial(NegativeBinomial):
     """A catch with some probability, and then NB2 without its zeros."""
 
     name = "hurdle-nb2"
+    description = "a hurdle for any catch and a truncated negative binomial distribution for its size"
     predictors = ("log_mean", "logit_positive", "log_theta")
     in_mean = (0, 1, 2)
     located = (0, 1)

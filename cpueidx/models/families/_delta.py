@@ -56,6 +56,7 @@ class _Delta(CatchFamily):
 
 class DeltaGamma(_Delta):
     name = "delta-gamma"
+    description = "a binomial part for any catch and a gamma part for its size"
     positive = Gamma
     predictors = ("log_mean", "logit_positive", "log_shape")
     in_mean = (0, 1)
@@ -63,6 +64,7 @@ class DeltaGamma(_Delta):
 
 class DeltaLognormal(_Delta):
     name = "delta-lognormal"
+    description = "a binomial part for any catch and a lognormal part for its size"
     positive = Lognormal
     predictors = ("log_median", "logit_positive", "log_sigma")
     in_mean = (0, 1, 2)

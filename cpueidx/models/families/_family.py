@@ -41,6 +41,8 @@ class Family(ABC):
     """A stateless class; ``log_density`` and ``mean`` are pure JAX functions, applied row by row."""
 
     name: ClassVar[str]
+    description: ClassVar[str]
+    """Completes "The sets were modelled with ..." in a report."""
     predictors: ClassVar[tuple[str, ...]]
     response_kind: ClassVar[str] = "amount"
     """The rule for the values of ``y``."""

@@ -14,6 +14,7 @@ class Gaussian(Family):
     """``least_sd`` adds to the noise in quadrature, so that a surface with none does not run into rounding error."""
 
     name = "gaussian"
+    description = "a normal distribution"
     predictors = ("mean", "log_nugget_sd")
     boundaries: ClassVar = {
         ("log_nugget_sd", -1): "the field explains all the variation, so the surface passes through the data."

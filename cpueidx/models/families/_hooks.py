@@ -126,6 +126,7 @@ class Mem(HookFamily):
     """Nothing escapes. Empty hooks are counted among the other species, so ``data["empty"]`` is zero."""
 
     name = "mem"
+    description = "the multinomial exponential model, in which target and other species compete for baits"
     predictors = ("log_rate_target", "log_rate_other")
     located = (0, 1)
 
@@ -138,6 +139,7 @@ class Mem1(HookFamily):
     """Only other species escape."""
 
     name = "mem1"
+    description = "the multinomial exponential model MEM1, in which species compete for baits and only others escape"
     predictors = ("log_rate_target", "log_rate_other", "logit_escape")
 
     @classmethod
@@ -150,6 +152,7 @@ class Mem2(HookFamily):
     """Target and other species escape alike."""
 
     name = "mem2"
+    description = "the multinomial exponential model MEM2, in which species compete for baits and all escape alike"
     predictors = Mem1.predictors
 
     @classmethod

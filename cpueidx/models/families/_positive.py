@@ -38,6 +38,7 @@ class Lognormal(CatchFamily):
     """``log y`` is normal about the first predictor, with SD ``sigma``."""
 
     name = "lognormal"
+    description = "a lognormal distribution"
     predictors: ClassVar[tuple[str, ...]] = ("log_median", "log_sigma")
     response_kind = "positive"
     in_mean: ClassVar[tuple[int, ...]] = (0, 1)
@@ -96,6 +97,7 @@ class KnownCV(Lognormal):
     predictors: ClassVar[tuple[str, ...]] = ("log_mean",)
     in_mean = (0,)
     is_least_squares = False
+    description = "a lognormal distribution with a known CV for each row"
     overdispersion_advice = "Add --process-error."
 
     @classmethod
@@ -111,6 +113,7 @@ class KnownCV(Lognormal):
 class KnownCVWithProcessError(KnownCV):
     """An estimated CV is added in quadrature to each row's own."""
 
+    description = "a lognormal distribution with a known CV for each row, and estimated process error"
     predictors = ("log_mean", "log_process_cv")
     overdispersion_advice = ""
     boundaries: ClassVar = {

@@ -16,6 +16,7 @@ _N_TERMS = 44
 
 class Tweedie(CatchFamily):
     name = "tweedie"
+    description = "a Tweedie distribution and a log link"
     predictors = ("log_mean", "log_phi", "logit_power_less_1")
     boundaries: ClassVar = {
         ("logit_power_less_1", 1): "the power has reached 2, so the fit is a gamma model, which allows no zeros."

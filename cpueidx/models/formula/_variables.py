@@ -8,7 +8,7 @@ import pandas as pd
 from ...io._columns import ROLES, simplified
 from ...io._messages import InputError, listed
 from ...io._origin import complaint
-from ...io._values import labels, numbers
+from ...io._values import labels, numbers, unclear_numbers
 from ._arithmetic import constant, evaluate
 from ._syntax import Node
 
@@ -124,6 +124,8 @@ def _refuse_spoilt_numbers(sets: pd.DataFrame, column: str) -> None:
     """One slip in a column of measurements would otherwise make every distinct value a level."""
     if isinstance(sets[column].dtype, pd.CategoricalDtype):
         return
+    if unclear := unclear_numbers(sets, column):
+        raise InputError(unclear)
     distinct = pd.to_numeric(pd.Series(sets[column].unique(), dtype=object), errors="coerce")
     if len(distinct) > 20 and 0 < distinct.isna().mean() < 0.1:
         fault = "is not a number, though nearly all the column's values are"

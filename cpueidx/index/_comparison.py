@@ -1,0 +1,29 @@
+"""Several indices on one scale."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..io._messages import listed, warn
+
+
+def compared(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, str]:
+    """One long table, and the years that it is scaled over, in words.
+
+    Each index is divided by its mean over the years that all have, so that a new year does not shift the old ones.
+    ``difference`` is the share by which a run differs from the first.
+    """
+    estimates = pd.DataFrame({run: table.set_index("year")["estimate"] for run, table in tables.items()})
+    shared = estimates.dropna()
+    words = f"the years that all share ({listed(shared.index, 40)})"
+    if not (shared.mean() > 0).all():
+        warn("The indices share no year with a catch, so each is scaled to its own mean.")
+        shared, words = estimates, "all its years"
+    first, parts = estimates.iloc[:, 0] / shared.iloc[:, 0].mean(), []
+    for run, table in tables.items():
+        scaled = table[["estimate", "lower", "upper"]].rename(columns={"estimate": "relative"}) / shared[run].mean()
+        difference = scaled["relative"] / table["year"].map(first.where(first > 0, np.nan)) - 1.0
+        own = table[["year", "estimate", "log_se"]].join(scaled).assign(difference=difference, note=table["note"])
+        parts.append(own.assign(run=run)[["run", *own.columns]])
+    return pd.concat(parts, ignore_index=True), words

@@ -1,0 +1,51 @@
+"""Saved fits.
+
+A saved fit holds the estimator's arguments, the sets, and what the search or the sampler found. Loading rebuilds the
+design from the sets, puts those results back, and refuses the file unless it gives the stored log-likelihood.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cpueidx
+
+from ..io._archive import pack, unpack
+from ..io._messages import InputError, holding_messages
+from ..io._output import write_files
+from ..io._reading import Source, name_of, read_bytes
+from ..io._results import require_version
+
+SAVED_FIT_VERSION = 1
+_ESTIMATORS = (
+    *("HookCompetition", "BaitLoss", "Kriging", "ResidualGAM"),
+    *("StandardisedCPUE", "NegativeBinomialCPUE", "ZeroInflatedCPUE", "LognormalCPUE"),
+)
+
+
+def to_bytes(estimator: Any) -> bytes:
+    name = next(kind.__name__ for kind in type(estimator).__mro__ if kind.__name__ in _ESTIMATORS)
+    versions = {"format_version": SAVED_FIT_VERSION, "cpueidx_version": cpueidx.__version__}
+    return pack(versions | {"estimator": name, "state": estimator._state()})
+
+
+def save(estimator: Any, path: Source) -> None:
+    write_files(Path(path).parent, {Path(path).name: to_bytes(estimator)})
+
+
+def load(path: Source) -> Any:
+    """A fitted estimator, from the file that its ``save`` wrote or from a folder that ``--out`` wrote.
+
+    The file holds only JSON and arrays of numbers, so one from a stranger can run no code.
+    """
+    path = Path(path, "model.cpueidx") if Path(path).is_dir() else path
+    document, source = unpack(read_bytes(path), name_of(path)), name_of(path)
+    require_version(document.get("format_version"), SAVED_FIT_VERSION, source)
+    if document.get("estimator") not in _ESTIMATORS:
+        raise InputError(f"{source} holds an estimator that this cpueidx does not have. Upgrade cpueidx.")
+    try:
+        with holding_messages(), np.errstate(all="ignore"):
+            return getattr(cpueidx, document["estimator"])._from_state(document["state"])
+    except Exception as error:  # whatever a damaged or altered file leads to
+        raise InputError(f"{source} is damaged, or was altered ({error}). Fit the model again.") from None

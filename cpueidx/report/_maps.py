@@ -1,0 +1,157 @@
+"""Maps of the stations, the predicted rate and its CV."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from scipy.spatial import KDTree
+
+from ..index._annual import Index
+from ..index._cells import Stations
+from ..index._reference import GEAR, held_values, mean_covariates
+from ..io._messages import holding_messages
+from ..models._fit import MOST_MAPPED, Fit
+from ..models._latent import Rows
+from ._style import WIDTH_INCHES, shortened
+
+MOST_YEARS = 5
+
+
+@dataclass(frozen=True)
+class YearMap:
+    """Positions in km, with a value at each."""
+
+    year: int
+    stations: np.ndarray
+    nominal: np.ndarray
+    cells: np.ndarray
+    rate: np.ndarray
+    cv: np.ndarray
+
+
+def year_maps(fit: Fit, index: Index) -> list[YearMap]:
+    """For years spread evenly back from the last: over the index's own cells, or else at the stations."""
+    with holding_messages():
+        stations, covariates = Stations(fit), mean_covariates(fit)
+        gear = held_values(fit, [column for column in covariates if column in GEAR], {})
+    catch, effort = (fit.measure.nominal or fit.measure.tallies)(fit.sets)[:, stations.placed]
+    years, maps = np.unique(stations.years), []
+    for year in map(int, np.unique(years[np.linspace(len(years) - 1, 0, MOST_YEARS).round().astype(int)])):
+        own = np.flatnonzero(stations.years == year)
+        own = own[:: 1 + len(own) // MOST_MAPPED]
+        cells = index.series.cells.get(year)
+        if cells is None or cells.positions is None:
+            cells = Rows(stations.sets[covariates].iloc[own].assign(year=year, **gear), stations.positions[own])
+        assert cells.positions is not None
+        rate, se = np.empty((2, len(cells)))
+        for members, prediction in fit.predictions(cells, fit.family.in_mean):
+            rate[members], se[members] = prediction.estimate(
+                fit.family.mean, index.options.bias_correction != "none", True
+            )
+        cv = np.divide(se, np.abs(rate), out=np.full(len(rate), np.nan), where=rate != 0)
+        maps.append(
+            YearMap(
+                year, stations.positions[own], catch[own] / np.maximum(effort[own], 1e-300), cells.positions, rate, cv
+            )
+        )
+    return maps
+
+
+def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
+    to_axes, labels, stretch = _view(fit, maps)
+    corners = np.concatenate([to_axes(points) for own in maps for points in (own.stations, own.cells)])
+    low, span = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 0.1)
+    shape = float(np.clip(stretch * span[1] / span[0], 0.35, 1.1))
+    # Laid out by hand, in inches: matplotlib's own layout of so many axes would double the report's time.
+    height = 1.4 + len(maps) * (2.62 * shape + 0.1)
+    figure = Figure((WIDTH_INCHES, height))
+    margins = {
+        "left": 0.09,
+        "right": 0.99,
+        "bottom": 1.15 / height,
+        "top": 1 - 0.3 / height,
+        "wspace": 0.05,
+        "hspace": 0.07,
+    }
+    grid = figure.subplots(len(maps), 3, sharex=True, sharey=True, squeeze=False, gridspec_kw=margins)
+    measure = fit.measure
+    columns = (
+        (
+            "Stations",
+            f"Nominal {measure.pooled_unit or measure.unit}",
+            [(m.stations, m.nominal) for m in maps],
+            "viridis",
+        ),
+        ("Predicted rate", measure.unit, [(m.cells, m.rate) for m in maps], "viridis"),
+        ("Its CV", "SE / prediction", [(m.cells, m.cv) for m in maps], "cividis"),
+    )
+    for every, (title, unit, layers, colours) in zip(grid.T, columns, strict=True):
+        norm = _scale(np.concatenate([values for _, values in layers]), colours == "viridis")
+        for axes, (points, values) in zip(every, layers, strict=True):
+            dots = _draw(
+                axes, to_axes(points), values, norm, colours, _marker_area(to_axes(points), span, stretch, shape)
+            )
+        every[0].set_title(title)
+        every[-1].set_xlabel(labels[0])
+        column = every[-1].get_position()
+        below = figure.add_axes((column.x0 + 0.02, 0.48 / height, column.width - 0.04, 0.12 / height))
+        bar = figure.colorbar(dots, below, orientation="horizontal", label=shortened(unit, 44))
+        bar.ax.xaxis.set_major_formatter("{x:.3g}")
+        bar.ax.xaxis.set_minor_locator(NullLocator())
+        if isinstance(norm, LogNorm):
+            bar.ax.xaxis.set_major_locator(
+                LogLocator(subs=(1,) if norm.inverse(1.0) > 50 * norm.inverse(0.0) else (1, 3), numticks=6)
+            )
+        else:
+            bar.ax.xaxis.set_major_locator(MaxNLocator(3))
+    for axes, own in zip(grid[:, 0], maps, strict=True):
+        axes.set_ylabel(f"{own.year}\n{labels[1]}")
+    grid[0, 0].set(xlim=low[0] + span[0] * np.array([-0.04, 1.04]), ylim=low[1] + span[1] * np.array([-0.06, 1.06]))
+    for axis in (grid[0, 0].xaxis, grid[0, 0].yaxis):
+        axis.set_major_locator(MaxNLocator(4))
+    for axes in grid.flat:
+        axes.set_aspect(stretch)
+    return figure
+
+
+def _view(fit: Fit, maps: list[YearMap]) -> tuple[Any, tuple[str, str], float]:
+    """Degrees, carried on past the date line, unless there are none or the survey is near a pole."""
+    plane, stations = fit.chart.plane, np.concatenate([own.stations for own in maps])
+    if plane is None or np.abs(plane.to_degrees(stations)[:, 1]).max() > 80:
+        return np.asarray, ("Easting (km)", "Northing (km)"), 1.0
+    longitude, latitude = plane.to_degrees(stations.mean(axis=0, keepdims=True))[0]
+
+    def to_degrees(points: np.ndarray) -> np.ndarray:
+        degrees = plane.to_degrees(points)
+        degrees[:, 0] = longitude + (degrees[:, 0] - longitude + 180) % 360 - 180
+        return degrees
+
+    return to_degrees, ("Longitude (°E)", "Latitude (°N)"), float(1 / np.cos(np.radians(latitude)))
+
+
+def _scale(values: np.ndarray, may_be_log: bool) -> Normalize:
+    known = values[np.isfinite(values)]
+    positive = known[known > 0]
+    if may_be_log and len(positive) and known.min() >= 0 and positive.max() > 10 * positive.min():
+        return LogNorm(max(positive.min(), positive.max() / 1e4), positive.max())
+    return Normalize(known.min(initial=np.inf) if len(known) else 0, known.max() if len(known) else 1)
+
+
+def _marker_area(points: np.ndarray, span: np.ndarray, stretch: float, shape: float) -> float:
+    """In square points: large enough for a grid's cells to touch, and never too large for a station."""
+    on_page = points * [1, stretch] * 175 * min(1 / span[0], shape / (stretch * span[1]))
+    distinct = np.unique(on_page, axis=0)
+    gap = np.quantile(KDTree(distinct).query(distinct, k=[min(3, len(distinct))])[0], 0.8)
+    return float(np.clip(1.7 * gap, 1.5, 3.8) ** 2) if gap else 14.0
+
+
+def _draw(axes: Axes, points: np.ndarray, values: np.ndarray, norm: Normalize, colours: str, area: float) -> Any:
+    """Zeros are grey crosses, and the highest values lie on top."""
+    axes.plot(*points[values == 0].T, "x", color="#999999", ms=2.5, mew=0.6)
+    shown = np.flatnonzero(np.isfinite(values) & (values != 0))
+    shown = shown[np.argsort(values[shown])] if len(shown) < 1000 else shown
+    return axes.scatter(points[shown, 0], points[shown, 1], area, values[shown], norm=norm, cmap=colours, lw=0)

@@ -1,0 +1,72 @@
+"""The method in a paragraph, with its sources."""
+
+from ..index._annual import Index
+from ..models._fit import Fit
+from ..models._formula_parts import RandomIntercept, Smooth
+
+_LUO = (
+    "Luo, J. (2020). Novel statistical analyses of longline survey data for improved indices of Atlantic halibut "
+    "abundance. MSc thesis, Dalhousie University."
+)
+_MCKECHNIE = (
+    "McKechnie, S. and Hoyle, S. (2013). Swordfish CPUE for the Japanese charter fleet fishing off the west coast of "
+    "the South Island of New Zealand. WCPFC-SC9-2013/SA-IP-08."
+)
+_KRISTENSEN = (
+    "Kristensen, K., Nielsen, A., Berg, C. W., Skaug, H. and Bell, B. M. (2016). TMB: automatic differentiation and "
+    "Laplace approximation. Journal of Statistical Software 70(5)."
+)
+_AGGREGATIONS = {
+    "interpolation": "The index aggregates the model's prediction over the cells of a grid, by their areas.",
+    "dirichlet": "The index aggregates the prediction at each station, weighted by its Dirichlet tile (Luo 2020).",
+    "area": (
+        "The index does not use the fitted parameters: it is each stratum's pooled rate, weighted by the stratum's "
+        "area, and its standard error comes from {n_bootstrap:,} bootstrap draws of sets within strata."
+    ),
+    "reference": "The index is the model's prediction for each year, with the other covariates held still{strata}.",
+}
+_CORRECTIONS = {
+    "mean": (
+        "Each prediction is averaged over what the field might be, and the standard error allows for that "
+        "uncertainty as well as the parameters'."
+    ),
+    "epsilon": "Bias is corrected by the epsilon method, and the standard error is by the delta method.",
+    "none": "The field is at its most likely value, with no bias correction; the SE is by the delta method.",
+}
+
+
+def method(fit: Fit, index: Index) -> tuple[str, list[str]]:
+    parts, sampling = fit.models[0].parts, fit.specification.sampling
+    is_of_hooks = not fit.specification.responses
+    sentences = [f"The sets were modelled with {fit.family.description}"]
+    sentences[0] += " (Luo 2020)." if is_of_hooks else ", in a standardisation like that of McKechnie and Hoyle (2013)."
+    if fit.has_field:
+        smoothness = fit.specification.fields[0].smoothness
+        sentences.append(
+            f"Pattern in space is a Matérn field of smoothness {smoothness:g}, independent from year to year."
+        )
+    for kind, name in ((Smooth, "Penalised cubic splines"), (RandomIntercept, "Normal random intercepts")):
+        if labels := [part.label for part in parts if isinstance(part, kind)]:
+            sentences.append(f"{name} were used for {', '.join(labels)}.")
+    span = "each year alone" if fit.per_year else "all years together"
+    if sampling:
+        sentences.append(f"The posterior was sampled by NUTS, in {sampling.chains} chains of {sampling.draws:,} draws.")
+    else:
+        laplace = ", with latent values integrated out by the Laplace approximation (Kristensen and others 2016)"
+        sentences.append(f"It was fitted to {span} by maximum likelihood{laplace if parts else ''}.")
+    strata = ", averaged over strata by their areas" * any(len(cells) > 1 for cells in index.series.cells.values())
+    sentences.append(_AGGREGATIONS[index.aggregate].format(n_bootstrap=index.options.n_bootstrap, strata=strata))
+    if index.series.draws is not None:
+        sentences.append(
+            "It was worked out within each draw; the table has its posterior mean and central 95% interval."
+        )
+    else:
+        if index.aggregate != "area":
+            sentences.append(
+                _CORRECTIONS[index.options.bias_correction]
+                if fit.has_field
+                else "Its standard error is by the delta method."
+            )
+        sentences.append("Intervals are symmetric on the log scale.")
+    text = " ".join(sentences)
+    return text, [source for source in (_KRISTENSEN, _LUO, _MCKECHNIE) if source.partition(",")[0] in text]
