@@ -77,7 +77,7 @@ def run_file(path: Path, out: Path | None, jobs: int | None, scheduler: str | No
             write_files(out, {"runs.csv": to_csv(table)})
             _compare_sensitivities([(runs[n], tables[n]) for n in sorted(tables)], out)
         terminal.print_table(table)
-    where = f"; the results are in {out}" if out and tables else ""
+    where = f"; see {out / 'runs.csv'}" if out and tables else ""
     remark(f"{len(tables)} of {counted(len(runs), 'run')} gave an index{where}.")
     return 2 if 2 in statuses.values() else max(statuses.values())
 

@@ -17,7 +17,7 @@ from ..spatial._domain import neighbourly_order
 from ..spatial._tiles import tile_areas, tile_areas_on_grid
 from ._cells import Stations, cell_areas, cell_centres, cells_of_year, domain_shape, laid_cells
 from ._options import Options
-from ._reference import GEAR, chosen_values, held_values, mean_covariates
+from ._reference import GEAR, chosen_values, held_values, mean_covariates, unit_at
 from ._strata import stratum_areas, stratum_column
 from ._table import Series
 
@@ -109,7 +109,7 @@ def at_reference(fit: "Fit", options: Options) -> Series:
         isinstance(part, RandomIntercept) and part.applies_to(table.assign(year=0)) for part in fit.models[0].parts
     )
     correction = options.bias_correction if varies else "none"
-    series = fit.totals(lambda year: (Rows(table.assign(year=year)), weights), correction, fit.measure.unit)
+    series = fit.totals(lambda year: (Rows(table.assign(year=year)), weights), correction, unit_at(fit, held))
     if len(table) > 1 and np.isnan(series.estimates).any():
         warn(
             f"Some strata have no sets in {listed(np.array(fit.years)[np.isnan(series.estimates)])}, so those years "

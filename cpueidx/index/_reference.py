@@ -56,6 +56,13 @@ def held_values(fit: "Fit", columns: Collection[str], chosen: Mapping[str, Any])
     return held
 
 
+def unit_at(fit: "Fit", held: Mapping[str, Any]) -> str:
+    """The model's unit, with the effort that it is for."""
+    return fit.measure.unit + (
+        f" at {header_of(fit.sets, 'effort')[1:-1]} = {held['effort']:g}" if "effort" in held else ""
+    )
+
+
 def _is_factor(fit: "Fit", column: str) -> bool:
     variables = [v for predictor in fit.models[0].predictors for v in predictor.variables.values()]
     is_text = not pd.api.types.is_numeric_dtype(fit.sets[column]) and np.isnan(numbers(fit.sets, column)).any()

@@ -125,5 +125,7 @@ def cleaned(values: pd.Series, style: NumberStyle, as_text: bool, is_whole: bool
         if not np.isnan(parsed[known]).any():
             return pd.Series(np.append(parsed, np.nan)[codes], index=values.index)
         texts = np.where(np.isnan(parsed), texts, [f"{number:.15g}" for number in parsed])
+    if as_text and all(re.fullmatch(r"\d+\.0", text) for text in texts[known]):
+        texts = np.array([text.removesuffix(".0") for text in texts], dtype=object)  # codes that were once floats
     levels = pd.Series(texts, dtype=object).where(known).infer_objects()
     return pd.Series(levels.array.take(codes, allow_fill=True), index=values.index)

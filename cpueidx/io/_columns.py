@@ -92,6 +92,12 @@ def role_of(header: object) -> str | None:
     return _ROLE_OF.get(simplified(header)) or _ROLE_OF.get(simplified(bare))
 
 
+def are_hook_outcomes(roles: Iterable[str]) -> bool:
+    """In a logbook, a lone 'baited', or 'target' and 'other', mean something else."""
+    outcomes = set(roles).intersection(HOOK_OUTCOMES)
+    return len(outcomes) > 1 and outcomes != {"target", "other"}
+
+
 def match_roles(headers: Iterable[object], chosen: Mapping[str, str] | None = None) -> dict[str, list[str]]:
     """The headers that could fill each role. The user's choice, then the role's own name, come first."""
     chosen = chosen or {}
@@ -105,8 +111,7 @@ def match_roles(headers: Iterable[object], chosen: Mapping[str, str] | None = No
         found[role] = exact or candidates
     found |= {role: [header] for role, header in chosen.items()}
 
-    if "baited" not in found and not {"target", "empty"} <= found.keys():
-        # In a logbook, 'target' or 'other' means something else.
+    if not are_hook_outcomes(found):
         found = {role: headers for role, headers in found.items() if role not in _HOOK_ROLES or role in chosen}
     elif found.keys().isdisjoint({"sampled", "catch"}) and "effort" not in chosen and _is_plain_hooks(found):
         found["sampled"] = found.pop("effort")

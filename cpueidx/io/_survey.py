@@ -6,7 +6,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ._columns import HOOK_OUTCOMES, describe_names, has_role, require_columns, simplified, with_standard_names
+from ._columns import (
+    HOOK_OUTCOMES,
+    are_hook_outcomes,
+    describe_names,
+    has_role,
+    require_columns,
+    simplified,
+    with_standard_names,
+)
 from ._dates import DATE_ORDERS, dates
 from ._messages import InputError, remark, require_choice
 from ._origin import header_of, rows_of, source_of
@@ -63,7 +71,7 @@ def read_survey(
     """
     table = read_unchecked(path, columns, soak_unit, date_order, Reading(decimal, encoding, sheet, missing))
     describe_names(table)
-    if has_hook_condition(table):
+    if has_hook_condition(table) and "catch" not in (columns or {}):
         table = with_year(table)
         require_columns(table, ["year", "baited", "target", "other"])
         require_valid(table, [role for role in ("year", "soak", *position_columns(table)) if role in table])
@@ -146,7 +154,7 @@ def with_western_longitudes(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def has_hook_condition(sets: pd.DataFrame) -> bool:
-    return has_role(sets, "baited") or (has_role(sets, "target") and has_role(sets, "empty"))
+    return are_hook_outcomes(role for role in HOOK_OUTCOMES if has_role(sets, role))
 
 
 def position_columns(table: pd.DataFrame) -> tuple[str, ...]:

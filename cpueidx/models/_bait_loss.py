@@ -7,10 +7,11 @@ import pandas as pd
 from scipy.special import expit
 
 from ..io._columns import HOOK_OUTCOMES
-from ._estimator import IndexEstimator, resolved_columns, wants_field
+from ._estimator import IndexEstimator
 from ._field import FieldChoice
 from ._fit import Measure, ratio_of_sums
 from ._hook_sets import leave_out_few_hooks, lost_and_sampled, outcome_columns, sampled_hooks, yearly_formula
+from ._inputs import resolved_columns, wants_field
 from ._screening import Screen
 from ._specification import Specification
 from .families._binomial import Binomial

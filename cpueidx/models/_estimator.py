@@ -13,20 +13,20 @@ from ..diagnostics._checks import run_checks
 from ..diagnostics._residuals import residuals
 from ..index._annual import annual_index
 from ..inference._derivatives import RowFunction
-from ..io._columns import ROLES, require_columns, resolve_column
-from ..io._messages import InputError, remark, require_choice, warn
+from ..io._columns import require_columns, resolve_column
+from ..io._messages import InputError, require_choice, warn
 from ..io._origin import rows_of
 from ..io._reading import Source
 from ..io._survey import as_sets, position_columns
 from ..io._values import numbers, require_valid
 from ._findings import report_findings, report_new_levels
 from ._fit import Fit, Measure
+from ._inputs import checked_columns, checked_weights
 from ._latent import Rows
 from ._saving import save
 from ._screening import Screen
 from ._specification import Specification
 from ._summary import Summary, summarise
-from .formula._formula import Formula
 
 Seed = int | np.random.Generator | None
 
@@ -47,9 +47,9 @@ class IndexEstimator(BaseEstimator, ABC):
     per_year: bool = False
 
     def fit(self, X: pd.DataFrame, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to a table with one row for each set. ``y``, if given, stands in for the response's column.
-        Hook models have several outcomes a set, and read them all from ``X``.
+        """Fit to a table with one row for each set.
 
+        ``y``, if given, stands in for the response's column. Hook models read all their outcomes from ``X``.
         ``sample_weight`` multiplies each set's log-likelihood: a weight of 2 counts the set twice.
         """
         return self._fit_sets(self._with_response(as_sets(X), y), sample_weight)
@@ -104,9 +104,9 @@ class IndexEstimator(BaseEstimator, ABC):
         return float(np.nanmean(densities))
 
     def residuals(self, kind: str = "quantile", *, seed: Seed = 0) -> pd.Series:
-        """One for each fitted set, under the set's own label: ``"quantile"``, ``"pearson"``, ``"deviance"`` or
-        ``"response"``.
+        """A residual for each fitted set, under the set's own label.
 
+        ``kind`` is ``"quantile"``, ``"pearson"``, ``"deviance"`` or ``"response"``.
         Quantile residuals are standard normal if the model is right. They are randomised for counts, and use one
         draw of any latent values given the data, since the most likely values follow the data too closely.
         """
@@ -172,17 +172,18 @@ class IndexEstimator(BaseEstimator, ABC):
         sets = sets if "year" in sets else sets.assign(year=0)
         positions = (position_columns(sets) or ("longitude", "latitude")) if specification.fields else ()
         require_columns(sets, positions)
-        weights = _checked_weights(sets, sample_weight)
+        sample_weight = checked_weights(sets, sample_weight)
         observed = dict(specification.observed) | ({specification.weights: "amount"} if specification.weights else {})
-        needed = _checked_columns(sets, ["year", *positions, *specification.covariates], observed)
-        self._given, self._arguments = given, self.get_params()
-        self._needed, self._sample_weight = [*needed, *also_needed], weights
-        weights = weights * numbers(sets, specification.weights) if specification.weights else weights
+        needed = checked_columns(sets, ["year", *positions, *specification.covariates], observed)
+        needed = [*needed, *also_needed]
+        weights = sample_weight * numbers(sets, specification.weights) if specification.weights else sample_weight
 
         screen = Screen(sets)
-        screen.leave_out_incomplete(self._needed)
+        screen.leave_out_incomplete(needed)
         screen.leave_out(weights == 0, "a weight of zero")
         self._screen(screen)
+        if self.per_year and positions:
+            screen.leave_out_years_at_one_place(positions)
         used = screen.remaining()
         self._fit = fit = Fit(
             specification,
@@ -195,6 +196,8 @@ class IndexEstimator(BaseEstimator, ABC):
             year_notes=screen.year_notes,
             stored=stored,
         )
+        self._given, self._arguments = given, self.get_params()
+        self._needed, self._sample_weight = needed, sample_weight
         self._used, self.left_out_ = screen.kept, screen.record()
         self._publish(fit)
         return self
@@ -210,7 +213,8 @@ class IndexEstimator(BaseEstimator, ABC):
         require_choice("bias_correction", bias_correction, ("none", "mean"))
         fit = self._fitted()
         needed = fit.specification.covariates_of(predictors, groups=False)
-        groups = [column for column in fit.specification.covariates_of(predictors) if column in fit.aligned(as_sets(X))]
+        present = fit.aligned(as_sets(X)).columns
+        groups = [column for column in fit.specification.covariates_of(predictors) if column in present]
         table, complete = self._new_table(X, [*needed, *groups])
         report_new_levels(fit, table.iloc[complete], predictors)
         estimate, se = np.full((2, len(table)), np.nan)
@@ -286,7 +290,7 @@ class IndexEstimator(BaseEstimator, ABC):
         if "year" not in table and (len(fit.years) == 1 or not fit.depends_on_year):
             table = table.assign(year=fit.years[0])
         wanted = ["year", *(fit.chart.columns(table) if fit.has_field else ()), *covariates]
-        needed = _checked_columns(table, [resolve_column(table, name, "the model") for name in wanted], {})
+        needed = checked_columns(table, [resolve_column(table, name, "the model") for name in wanted], {})
         incomplete = table[needed].isna().any(axis=1).to_numpy()
         if incomplete.any():
             warn(f"Passed over {rows_of(table, incomplete)}: a value that the model needs is missing.")
@@ -301,33 +305,3 @@ class IndexEstimator(BaseEstimator, ABC):
         if not len(complete):
             raise InputError("No set has every value that the model needs.")
         return fit.locate(table.iloc[complete]), self._data(specification, table.iloc[complete])
-
-
-def resolved_columns(sets: pd.DataFrame, formulas: Iterable[Formula]) -> dict[str, str]:
-    """The table's column for each name in the formulas."""
-    names = [name for formula in formulas for name in formula.names()]
-    require_columns(sets, [name for name in names if name == "year"])
-    return {name: resolve_column(sets, name, "the formula") for name in names}
-
-
-def wants_field(field: str | None, sets: pd.DataFrame) -> bool:
-    """``"auto"`` means a field if the sets have positions."""
-    require_choice("field", field or "none", ("auto", "matern", "none"))
-    if field == "auto" and not position_columns(sets):
-        remark("No field: the sets have no longitude and latitude, or x and y.")
-    return field == "matern" or (field == "auto" and bool(position_columns(sets)))
-
-
-def _checked_columns(sets: pd.DataFrame, columns: list[str], observed: Mapping[str, str]) -> list[str]:
-    require_valid(sets, {column: ROLES[column].kind for column in columns if column in ROLES} | dict(observed))
-    return list(dict.fromkeys([*columns, *observed]))
-
-
-def _checked_weights(sets: pd.DataFrame, sample_weight: Any) -> np.ndarray:
-    weights = np.ones(len(sets)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
-    if weights.shape != (len(sets),):
-        raise InputError(f"sample_weight has shape {weights.shape}, but there are {len(sets)} sets.")
-    wrong = ~(np.isfinite(weights) & (weights >= 0))
-    if wrong.any():
-        raise InputError(f"The weight of {rows_of(sets, wrong)} is negative or missing. Give each set a weight.")
-    return weights

@@ -11,10 +11,11 @@ from ..io._columns import HOOK_OUTCOMES, require_columns
 from ..io._messages import InputError, counted, remark, require_choice, warn
 from ..io._origin import header_of, rows_of
 from ..io._values import numbers, require_complete, require_valid
-from ._estimator import IndexEstimator, Seed, resolved_columns, wants_field
+from ._estimator import IndexEstimator, Seed
 from ._field import FieldChoice
 from ._fit import Fit, Measure
 from ._hook_sets import leave_out_few_hooks, outcome_columns, outcome_counts, sampled_hooks, yearly_formula
+from ._inputs import resolved_columns, wants_field
 from ._screening import Screen
 from ._specification import Specification
 from .families._hooks import HOOK_FAMILIES, SAMPLED, UNSAMPLED, HookFamily, Mem

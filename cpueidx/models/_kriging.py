@@ -10,9 +10,10 @@ import pandas as pd
 from ..io._columns import resolve_column
 from ..io._messages import InputError
 from ..io._values import numbers
-from ._estimator import IndexEstimator, resolved_columns
+from ._estimator import IndexEstimator
 from ._field import FieldChoice
 from ._fit import Measure, ratio_of_sums
+from ._inputs import resolved_columns
 from ._response import with_response
 from ._specification import Specification
 from .families._gaussian import Gaussian

@@ -139,11 +139,13 @@ class Model:
     def points(self, rows: Rows, codings: Sequence[Coding], parts: Sequence[LatentPart]) -> Points:
         """Rows of one year, as the engine takes them."""
         projections = [part.project(rows, self.parameters_of(part)) for part in parts]
+        # Where the first predictor is at infinity, the spread about it no longer matters.
+        matter = [True if k in self.family.located else codings[0].limits == 0 for k in range(len(codings))]
         return Points(
             [coding.design for coding in codings],
             np.array([coding.offset for coding in codings]),
             at_limit=np.any([coding.limits != 0 for coding in codings], axis=0),
-            undefined=np.any([coding.undefined for coding in codings], axis=0),
+            undefined=np.any([coding.undefined & own for coding, own in zip(codings, matter, strict=True)], axis=0),
             projections=[projection for projection in projections if projection],
         )
 

@@ -37,6 +37,14 @@ class Screen:
             lacking = ", ".join(header_of(self.sets, column) for column in gaps.columns[pattern])
             self.leave_out((gaps.to_numpy() == pattern).all(axis=1), f"no value for {lacking}")
 
+    def leave_out_years_at_one_place(self, axes: Iterable[str]) -> None:
+        years = numbers(self.sets, "year")
+        places = np.unique(np.array([years, *(numbers(self.sets, axis) for axis in axes)])[:, self.kept], axis=1)
+        each, n_places = np.unique(places[0], return_counts=True)
+        self.leave_out(
+            np.isin(years, each[n_places < 2]), "a year fitted alone needs more than one position for a field"
+        )
+
     def remaining(self) -> pd.DataFrame:
         if not self.kept.any():
             reasons = "; ".join(dict.fromkeys(self._reasons)) or "it has no rows"

@@ -14,8 +14,9 @@ from ..io._origin import complaint
 from ..io._values import numbers
 from ._bayesian import BayesianMethods
 from ._default_formula import default_formula, default_response, presence_formula
-from ._estimator import IndexEstimator, resolved_columns
+from ._estimator import IndexEstimator
 from ._fit import Measure, ratio_of_sums
+from ._inputs import resolved_columns
 from ._priors import Sampling
 from ._response import Response, with_response
 from ._specification import Specification

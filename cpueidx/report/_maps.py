@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from ..index._annual import Index
 from ..index._cells import Stations
-from ..index._reference import GEAR, held_values, mean_covariates
+from ..index._reference import GEAR, chosen_values, held_values, mean_covariates, unit_at
 from ..io._messages import holding_messages
 from ..models._fit import MOST_MAPPED, Fit
 from ..models._latent import Rows
@@ -31,21 +31,24 @@ class YearMap:
     cells: np.ndarray
     rate: np.ndarray
     cv: np.ndarray
+    unit: str
 
 
 def year_maps(fit: Fit, index: Index) -> list[YearMap]:
     """For years spread evenly back from the last: over the index's own cells, or else at the stations."""
     with holding_messages():
         stations, covariates = Stations(fit), mean_covariates(fit)
-        gear = held_values(fit, [column for column in covariates if column in GEAR], {})
+        gear = held_values(fit, [c for c in covariates if c in GEAR], chosen_values(fit, index.options.reference))
+        gear = {column: value for column, value in gear.items() if column in GEAR}
     catch, effort = (fit.measure.nominal or fit.measure.tallies)(fit.sets)[:, stations.placed]
     years, maps = np.unique(stations.years), []
     for year in map(int, np.unique(years[np.linspace(len(years) - 1, 0, MOST_YEARS).round().astype(int)])):
         own = np.flatnonzero(stations.years == year)
         own = own[:: 1 + len(own) // MOST_MAPPED]
-        cells = index.series.cells.get(year)
+        cells, unit = index.series.cells.get(year), fit.measure.unit
         if cells is None or cells.positions is None:
             cells = Rows(stations.sets[covariates].iloc[own].assign(year=year, **gear), stations.positions[own])
+            unit = unit_at(fit, gear)
         assert cells.positions is not None
         rate, se = np.empty((2, len(cells)))
         for members, prediction in fit.predictions(cells, fit.family.in_mean):
@@ -53,12 +56,16 @@ def year_maps(fit: Fit, index: Index) -> list[YearMap]:
                 fit.family.mean, index.options.bias_correction != "none", True
             )
         cv = np.divide(se, np.abs(rate), out=np.full(len(rate), np.nan), where=rate != 0)
-        maps.append(
-            YearMap(
-                year, stations.positions[own], catch[own] / np.maximum(effort[own], 1e-300), cells.positions, rate, cv
-            )
-        )
+        places, (caught, fished) = _by_position(stations.positions[own], catch[own], effort[own])
+        centres, (rate, cv) = _by_position(cells.positions, rate, cv)
+        maps.append(YearMap(year, places, caught / np.maximum(fished, 1e-300), centres, rate, cv, unit))
     return maps
+
+
+def _by_position(positions: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Means over the rows at each position, which would otherwise hide each other."""
+    places, place_of_row, counts = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
+    return places, [np.bincount(place_of_row, own) / counts for own in values]
 
 
 def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
@@ -86,7 +93,7 @@ def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
             [(m.stations, m.nominal) for m in maps],
             "viridis",
         ),
-        ("Predicted rate", measure.unit, [(m.cells, m.rate) for m in maps], "viridis"),
+        ("Predicted rate", maps[0].unit, [(m.cells, m.rate) for m in maps], "viridis"),
         ("Its CV", "SE / prediction", [(m.cells, m.cv) for m in maps], "cividis"),
     )
     for every, (title, unit, layers, colours) in zip(grid.T, columns, strict=True):
@@ -150,7 +157,7 @@ def _marker_area(points: np.ndarray, span: np.ndarray, stretch: float, shape: fl
 
 
 def _draw(axes: Axes, points: np.ndarray, values: np.ndarray, norm: Normalize, colours: str, area: float) -> Any:
-    """Zeros are grey crosses, and the highest values lie on top."""
+    """Zeros are grey crosses, and among stations the highest values lie on top."""
     axes.plot(*points[values == 0].T, "x", color="#999999", ms=2.5, mew=0.6)
     shown = np.flatnonzero(np.isfinite(values) & (values != 0))
     shown = shown[np.argsort(values[shown])] if len(shown) < 1000 else shown

@@ -78,3 +78,17 @@ def test_a_bad_flag_is_explained(command, survey, flags, message):
     run = command("index", "--survey", survey, *flags.split())
     assert (run.status, run.stdout) == (2, "")
     assert message in run.stderr
+
+
+def test_a_hook_file_can_be_standardised_and_a_logbook_may_say_baited(command, sets, tmp_path):
+    sets.to_csv(tmp_path / "hooks.csv", index=False)
+    logbook().assign(baited="squid").to_csv(tmp_path / "logbook.csv", index=False)
+
+    counts = command(
+        "index", "--survey", tmp_path / "hooks.csv", "--model", "nb2", "--column", "catch=target", "--formula", "~ year"
+    )
+
+    np.testing.assert_allclose(counts.table["estimate"], sets.groupby("year")["target"].mean())
+    assert (
+        command("index", "--survey", tmp_path / "logbook.csv").table["unit"].str.startswith("catch at hooks = ").all()
+    )

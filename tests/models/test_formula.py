@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from cpueidx import InputError
-from cpueidx.models._estimator import resolved_columns
+from cpueidx.models._inputs import resolved_columns
 from cpueidx.models._predictor import FixedPredictor
 from cpueidx.models.families._family import Freedom
 from cpueidx.models.formula._formula import Formula

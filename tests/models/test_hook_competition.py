@@ -270,3 +270,21 @@ def test_bait_loss_without_a_field_is_statsmodels_logistic_regression(sets):
 
     assert model.log_likelihood_ == pytest.approx(expected.llf)
     assert_allclose(model.parameters_[["estimate", "se"]].T, [expected.params, expected.bse], rtol=1e-5)
+
+
+def test_a_year_with_one_set_leaves_the_others_usable(sets):
+    lone = pd.concat([sets, sets[sets["target"] > 0][:1].assign(year=2022)])
+    assert HookCompetition().fit(lone).index(GRID)["se"].notna().all()
+    assert HookCompetition(per_year=True).fit(lone).index(GRID)["se"].isna().tolist() == [False, False, True]
+
+
+def test_a_vessel_effect_is_told_apart_from_the_fields():
+    sets = hook_survey(years=range(3), n=60).assign(vessel=np.arange(180) % 12)
+    skill = np.exp(np.linspace(-1.5, 1.5, 12))[sets["vessel"]]
+    chances = hook_chances(sets["true_rate"].to_numpy() * skill, 1.5e-3, sets["soak"].to_numpy(), 0.8)
+    sets[OUTCOMES] = np.random.default_rng(0).multinomial(300, chances)
+
+    model = HookCompetition(formula="~ (1 | vessel)", other_formula="~ 1").fit(sets)
+
+    assert np.exp(parameters(model)["estimate"]["log_sd[vessel]"]) == pytest.approx(np.log(skill).std(), rel=0.3)
+    assert model.index(GRID)["log_se"].between(0.2, 0.6).all()

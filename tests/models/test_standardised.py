@@ -337,3 +337,9 @@ def test_scikit_learn_can_search_over_families_with_y_apart():
     assert search.fit(SETS.drop(columns="catch"), SETS["catch"]).best_params_ == {"family": "nb2"}
     for kind in (NegativeBinomialCPUE, ZeroInflatedCPUE, LognormalCPUE):
         assert clone(kind(formula=FORMULA)).get_params()["formula"] == FORMULA
+
+
+def test_a_hurdle_on_catches_of_one_fish_is_the_chance_of_a_catch():
+    sets = SETS.assign(catch=1 * (SETS["catch"] > 2))
+    index = StandardisedCPUE(family="hurdle-nb2", formula="catch ~ year").fit(sets).index()
+    assert_allclose(index["estimate"], sets.groupby("year")["catch"].mean())
