@@ -1,4 +1,4 @@
-"""Every case of shared/reference/glm, at the tolerances of its README."""
+"""Every case of shared/reference/glm, at the tolerances of its README, but for one SE explained in the MCMC test."""
 
 import numpy as np
 import pandas as pd
