@@ -16,7 +16,9 @@ def compared(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, str]:
     """
     estimates = pd.DataFrame({run: table.set_index("year")["estimate"] for run, table in tables.items()})
     shared = estimates.dropna()
-    words = f"the years that all share ({listed(shared.index, 40)})"
+    years = sorted(shared.index)
+    unbroken = len(years) > 2 and years[-1] - years[0] == len(years) - 1
+    words = f"the years that all share ({f'{years[0]} to {years[-1]}' if unbroken else listed(years, 40)})"
     if not (shared.mean() > 0).all():
         warn("The indices share no year with a catch, so each is scaled to its own mean.")
         shared, words = estimates, "all its years"

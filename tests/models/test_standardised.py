@@ -8,7 +8,15 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, KFold
 
-from cpueidx import AnalysisWarning, InputError, LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, ZeroInflatedCPUE
+from cpueidx import (
+    AnalysisWarning,
+    InputError,
+    LognormalCPUE,
+    NegativeBinomialCPUE,
+    StandardisedCPUE,
+    ZeroInflatedCPUE,
+    load,
+)
 from cpueidx.models._standardised import FAMILIES
 from tests.support import logbook, parameters, square_grid, with_counts
 
@@ -343,3 +351,14 @@ def test_a_hurdle_on_catches_of_one_fish_is_the_chance_of_a_catch():
     sets = SETS.assign(catch=1 * (SETS["catch"] > 2))
     index = StandardisedCPUE(family="hurdle-nb2", formula="catch ~ year").fit(sets).index()
     assert_allclose(index["estimate"], sets.groupby("year")["catch"].mean())
+
+
+def test_a_refit_that_fails_leaves_the_earlier_fit_whole(tmp_path):
+    sets = pd.DataFrame({"year": [2020, 2021] * 4, "catch": [1, 4, 0, 9, 5, 2, 2, 7], "hooks": 100})
+    model = NegativeBinomialCPUE().fit(sets)
+
+    with pytest.raises(InputError):
+        model.fit(sets[:6], sample_weight=np.zeros(6))
+    model.save(tmp_path / "fit.cpueidx")
+
+    assert load(tmp_path / "fit.cpueidx").index()["estimate"].tolist() == pytest.approx([2, 5.5])
