@@ -107,14 +107,14 @@ def _levels(fit: "Fit", term: Term) -> pd.Categorical:
     columns = dict.fromkeys(fit.specification.columns[name] for node in term for name in node.names())
     parts = []
     for column in columns:
-        if grouping(term) or is_factor(fit.sets, column) or fit.sets[column].nunique() <= _N_BINS:
+        unordered = bool(grouping(term)) or is_factor(fit.sets, column)
+        if unordered or fit.sets[column].nunique() <= _N_BINS:
             codes, names = labels(fit.sets[column])
-            parts.append(
-                pd.Categorical.from_codes(codes, names, ordered=not (grouping(term) or is_factor(fit.sets, column)))
-            )
+            parts.append(pd.Categorical.from_codes(codes, names, ordered=not unordered))
         else:
-            bins = pd.qcut(numbers(fit.sets, column), _N_BINS, duplicates="drop", precision=6)
-            names = [f"{max(b.left, numbers(fit.sets, column).min()):.4g} to {b.right:.4g}" for b in bins.categories]
+            values = numbers(fit.sets, column)
+            bins = pd.qcut(values, _N_BINS, duplicates="drop", precision=6)
+            names = [f"{max(b.left, values.min()):.4g} to {b.right:.4g}" for b in bins.categories]
             parts.append(
                 bins.rename_categories(names if len(set(names)) == len(names) else list(map(str, bins.categories)))
             )

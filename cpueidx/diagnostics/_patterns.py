@@ -101,7 +101,8 @@ def residual_tree(
     leaves = [("all sets", np.ones(len(sets), bool))]
     if n_leaves > 1:
         fitted = tree(n_leaves).fit(matrix, residuals)
-        leaves = [(rule, fitted.apply(matrix) == node) for node, rule in _rules(fitted.tree_, list(features), 0, ())]
+        leaf_of_set = fitted.apply(matrix)
+        leaves = [(rule, leaf_of_set == node) for node, rule in _rules(fitted.tree_, list(features), 0, ())]
     rows = [(rule, own.sum(), residuals[own].mean(), residuals[own].std() / np.sqrt(own.sum())) for rule, own in leaves]
     return Diagnostic(pd.DataFrame(rows, columns=["rule", "n_sets", "mean_residual", "se"]), "tree")
 

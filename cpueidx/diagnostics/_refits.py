@@ -95,13 +95,14 @@ def _step(model: "IndexEstimator", changes: dict[str, Any], index_options: dict[
 
 
 def _unstandardised(fit: "Fit") -> pd.DataFrame:
-    catch, effort = (fit.measure.nominal or fit.measure.tallies)(fit.sets)
+    catch, effort = fit.catch_and_effort()
     rate = pd.Series(catch / effort if fit.measure.nominal or fit.specification.formulas[0].offsets else catch)
     if (rate > 0).all():
         logs = np.log(rate).groupby(fit.set_years).mean()
         index = np.exp(logs - logs.mean())
     else:
-        index = rate.groupby(fit.set_years).mean() / rate.groupby(fit.set_years).mean().mean()
+        means = rate.groupby(fit.set_years).mean()
+        index = means / means.mean()
     return pd.DataFrame({"year": index.index, "index": index.to_numpy()})
 
 

@@ -111,11 +111,14 @@ class Fit:
         """The same with the latent values, and after MCMC the parameters too, drawn given the data."""
         return self.by_set([model.draw_fitted_predictors(random) for model in self.models])
 
+    def catch_and_effort(self) -> np.ndarray:
+        """Of each set, for the nominal rate."""
+        return (self.measure.nominal or self.measure.tallies)(self.sets)
+
     def nominal_rates(self) -> np.ndarray:
         """Each year's catch over its effort."""
         years = np.searchsorted(self.years, self.set_years)
-        tallies = (self.measure.nominal or self.measure.tallies)(self.sets)
-        return ratio_of_sums(np.array([np.bincount(years, self.weights * column) for column in tallies]))
+        return ratio_of_sums(np.array([np.bincount(years, self.weights * own) for own in self.catch_and_effort()]))
 
     @property
     def depends_on_year(self) -> bool:

@@ -40,7 +40,7 @@ def year_maps(fit: Fit, index: Index) -> list[YearMap]:
         stations, covariates = Stations(fit), mean_covariates(fit)
         gear = held_values(fit, [c for c in covariates if c in GEAR], chosen_values(fit, index.options.reference))
         gear = {column: value for column, value in gear.items() if column in GEAR}
-    catch, effort = (fit.measure.nominal or fit.measure.tallies)(fit.sets)[:, stations.placed]
+    catch, effort = fit.catch_and_effort()[:, stations.placed]
     years, maps = np.unique(stations.years), []
     for year in map(int, np.unique(years[np.linspace(len(years) - 1, 0, MOST_YEARS).round().astype(int)])):
         own = np.flatnonzero(stations.years == year)
@@ -99,9 +99,8 @@ def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
     for every, (title, unit, layers, colours) in zip(grid.T, columns, strict=True):
         norm = _scale(np.concatenate([values for _, values in layers]), colours == "viridis")
         for axes, (points, values) in zip(every, layers, strict=True):
-            dots = _draw(
-                axes, to_axes(points), values, norm, colours, _marker_area(to_axes(points), span, stretch, shape)
-            )
+            placed = to_axes(points)
+            dots = _draw(axes, placed, values, norm, colours, _marker_area(placed, span, stretch, shape))
         every[0].set_title(title)
         every[-1].set_xlabel(labels[0])
         column = every[-1].get_position()

@@ -27,12 +27,12 @@ class Factor:
         self.column = columns[self.inner.names()[0]]
         self.levels = labels(self._values(sets))[1]
 
-    def codes(self, table: pd.DataFrame, allow_new: bool = False) -> np.ndarray:
-        """Each row's place among the fitted levels: -1 for a new level, if that is allowed."""
+    def codes(self, table: pd.DataFrame) -> np.ndarray:
+        """Each row's place among the fitted levels. A new level is an error."""
         own_codes, own_levels = labels(self._values(table))
         place = {level: number for number, level in enumerate(self.levels)}
         codes = np.array([*(place.get(level, -1) for level in own_levels), -1])[own_codes]
-        if not allow_new and (codes < 0).any():
+        if (codes < 0).any():
             fault = f"is a level of {self.name} that the fitted sets lack, so it has no estimate"
             remedy = f"Use one of {listed(self.levels, 12, 'or')}."
             raise InputError(complaint(table, codes < 0, self.column, fault, remedy))
