@@ -1,6 +1,6 @@
 """Annual abundance indices for fish stock assessments, from survey and logbook sets.
 
-The public names are those in ``__all__``, here, in ``cpueidx.diagnostics`` and in ``cpueidx.logbook``.
+The public names are those in ``__all__``, here and in the modules that it names.
 Each is imported on first use.
 """
 
@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import diagnostics, logbook
+    from . import diagnostics, logbook, movement, simulation
     from .diagnostics._residual_gam import ResidualGAM
     from .io._boundary import read_boundary
     from .io._check import check_survey
@@ -40,10 +40,12 @@ __all__ = [
     "export",
     "load",
     "logbook",
+    "movement",
     "read_boundary",
     "read_grid",
     "read_strata",
     "read_survey",
+    "simulation",
 ]
 
 _HOMES = {

@@ -98,3 +98,44 @@ def logbook(seed=0, n=600, theta=2.0):
 
 def with_counts(sets, mean, theta=2.0, seed=0):
     return sets.assign(catch=np.random.default_rng(seed + 1).negative_binomial(theta, theta / (theta + mean)))
+
+
+def trawl_survey(seed=0, years=(2020, 2021, 2022), n=120, sds=(0.9, 0.6), rho=0.0, range_km=25.0, stretch=1.0):
+    """NB2 catches over an exact lasting field and a yearly one, with a grid that has each year's ``true_mean``.
+
+    ``rho`` is the correlation from one calendar year to the next. Correlation reaches ``stretch`` times further east.
+    """
+    random, grid = np.random.default_rng(seed), square_grid(20)
+    xy = np.vstack([grid.to_numpy(), random.uniform(0, 200, (n * len(years), 2))])
+    scaled = xy / [np.sqrt(stretch), 1 / np.sqrt(stretch)]
+    root = np.linalg.cholesky(matern(scaled, scaled, range_km) + 1e-8 * np.eye(len(xy)))
+    lasting, yearly = random.standard_normal((2, len(xy))) @ root.T
+    grids, surveys = [], []
+    for number, (year, gap) in enumerate(zip(years, np.diff(years, prepend=years[0]), strict=True)):
+        yearly = rho**gap * yearly + np.sqrt(1 - rho ** (2 * gap)) * root @ random.standard_normal(len(xy))
+        every = pd.DataFrame({"year": year, "x": xy[:, 0], "y": xy[:, 1]})
+        every["true_mean"] = 5.0 * np.exp(0.2 * np.sin(year) + sds[0] * lasting + sds[1] * yearly)
+        grids.append(every[: len(grid)])
+        surveys.append(every[len(grid) + number * n :][:n])
+    sets = pd.concat(surveys, ignore_index=True)
+    return with_counts(sets, sets["true_mean"], 4.0, seed), pd.concat(grids, ignore_index=True)
+
+
+def mixed_survey(seed=0, n=150, escapes=(0.7,) * 6):
+    """Six years of catches, with hook condition on half the sets of the last two, and each year's true rate.
+
+    The target's rate doubles, while other species take ever more of the baits.
+    """
+    random = np.random.default_rng(seed)
+    year, vessel = np.repeat(np.arange(6), n), random.integers(12, size=6 * n)
+    truth, others = np.geomspace(5e-5, 1e-4, 6), np.geomspace(5e-4, 4e-3, 6)
+    noise = np.exp(random.normal(0, 0.25, (2, 12))[:, vessel] + random.normal(0, 0.35, (2, 6 * n)))
+    soak = random.integers(300, 600, 6 * n)
+    chances = hook_chances(truth[year] * noise[0], others[year] * noise[1], soak, np.array(escapes)[year])
+    counts = random.multinomial(500, chances)
+    sets = pd.DataFrame({"year": 2015 + year, "vessel": [f"V{v}" for v in vessel], "soak": soak, "effort": 500})
+    sets = sets.assign(catch=counts[:, 1], other_catch=counts[:, 2])
+    sets[["baited", "target", "other", "empty"]] = np.where(
+        ((year > 3) & (sets.index % 2 == 0))[:, None], counts, np.nan
+    )
+    return sets, truth

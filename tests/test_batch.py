@@ -62,10 +62,12 @@ def test_results_do_not_depend_on_the_workers(command, tmp_path, request, where)
     (tmp_path / "analysis.toml").write_text(text)
     flags = ["--jobs", 2] if where == "processes" else ["--scheduler", request.getfixturevalue("cluster")[0]]
     index = ["index", "--survey", tmp_path / "sets.csv", "--strata", tmp_path / "strata.csv", "--aggregate", "area"]
+    study = ["simulate", "study", "--resource", "density", "--fishers", "acoustics=2,sharing=2", "--replicates", 3]
 
     for arguments in (
         ["run", tmp_path / "analysis.toml"],
         [*index, "--select", "backward", "--cross-validate", "vessel"],
+        [*study, "--estimator", "nominal", "--estimator", "standardised", "--set", "n_years=3", "--set", "side=3"],
     ):
         alone, spread = command(*arguments), command(*arguments, *flags)
         assert alone.status == spread.status == 0

@@ -17,7 +17,15 @@ def test_the_lowest_layers_import_nothing_else_of_ours(package):
 
 def test_every_public_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
-    for module in (cpueidx, cpueidx.diagnostics, cpueidx.logbook):
+    for module in (
+        cpueidx,
+        cpueidx.diagnostics,
+        cpueidx.logbook,
+        cpueidx.movement,
+        cpueidx.movement.preferences,
+        cpueidx.movement.population,
+        cpueidx.simulation,
+    ):
         for name in module.__all__:
             assert getattr(module, name).__doc__, name
             assert name in manual

@@ -18,9 +18,11 @@ from ._settings import Settings
 
 ANALYSIS_VERSION = 1
 _TYPES = {f.name: next((t for t in get_args(f.type) if t is not type(None)), f.type) for f in fields(Settings)}
-_WORDS = {
+_WORDS: dict[Any, str] = {
     str: "text in quotes",
     Path: "a path in quotes",
+    list[Path]: "a path in quotes, or a list of them",
+    tuple[Path, Path]: "a list of two paths",
     int: "a whole number",
     float: "a number",
     bool: "true or false",
@@ -89,6 +91,10 @@ def _typed(value: Any, kind: Any, path: Path, key: str) -> Any:
         items = value.items() if isinstance(value, dict) else value if isinstance(value, list) else [value]
         if not any(isinstance(item, dict | list) for item in (value.values() if isinstance(value, dict) else items)):
             return dict(items) if isinstance(value, dict) else [str(item) for item in items]
+    elif kind in (list[Path], tuple[Path, Path]):
+        files = [_typed(item, Path, path, key) for item in (value if isinstance(value, list) else [value])]
+        if files and all(files) and (kind == list[Path] or len(files) == 2):
+            return files if kind == list[Path] else tuple(files)
     elif kind is Path and isinstance(value, str) and "\0" not in value:
         return Path(value) if value == "-" else path.parent / value
     elif kind is str and isinstance(value, list):

@@ -9,18 +9,18 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
+from . import _simulate_commands, _spm_commands
+from ._flags import Jobs, Scheduler
 from ._settings import Settings, flag
 from ._terminal import speaking
 
 Command = Callable[..., None]
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
+app.add_typer(_spm_commands.app, name="spm")
+app.add_typer(_simulate_commands.app, name="simulate")
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the index, the report and the saved fit here.")]
-Jobs = Annotated[
-    int | None, typer.Option(metavar="N", help="Processes for refits and other batches; -1 for every core.")
-]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send batches to this Dask scheduler.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -80,7 +80,7 @@ def index(*, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, **
 @app.command()
 @_with_settings("reader")
 def check(file: Annotated[Path, typer.Argument(metavar="FILE")], **settings: Any) -> None:
-    """List what is recognised in a file of sets, and every problem with it.
+    """List a file's recognised columns, and its problems.
 
     The exit status is 2 if there is an error, and 0 if there are only likely slips.
     """
@@ -101,7 +101,10 @@ def run(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run the analyses of a file whose keys are the flags of 'cpueidx index'."""
+    """Run the analyses of a file.
+
+    Its keys are the flags of 'cpueidx index'.
+    """
     with speaking() as terminal:
         from ._runs import run_file
 
@@ -116,7 +119,10 @@ def compare(
         Path | None, typer.Option(metavar="DIR", help="Write the overlay here, as a page and a figure.")
     ] = None,
 ) -> None:
-    """Put several results on one scale, such as last year's index and this year's."""
+    """Put several results on one scale.
+
+    They might be last year's index and this year's.
+    """
     with speaking() as terminal:
         from ._comparing import compare_folders
 
@@ -152,7 +158,10 @@ def export(
     layer: Annotated[str | None, _option("SPM: a categorical layer. Default: region.")] = None,
     area: Annotated[str | None, _option("SPM: the layer's value. Default: All.")] = None,
 ) -> None:
-    """Print the index as an assessment program reads it, with the error measure that it expects."""
+    """Print the index as an assessment program reads it.
+
+    It has the measure of error that the program expects.
+    """
     given = {key: value for key, value in locals().items() if value is not None}
     with speaking() as terminal:
         from ..io import _export

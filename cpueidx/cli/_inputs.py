@@ -13,9 +13,11 @@ import pandas as pd
 from ..io._boundary import read_boundary
 from ..io._columns import find_column, resolve_column
 from ..io._grid import read_grid, read_strata
+from ..io._layers import read_layers
+from ..io._mesh import read_mesh_tables
 from ..io._messages import InputError, listed, remark
 from ..io._origin import source_of
-from ..io._reading import name_of
+from ..io._reading import Reading, name_of
 from ..io._survey import read_survey
 from ..io._values import labels
 from ._settings import Settings, flag
@@ -23,12 +25,14 @@ from ._settings import Settings, flag
 
 @dataclass(frozen=True)
 class Inputs:
-    """The sets or else a saved fit, the arguments of ``index`` that are files, and each file's checksum."""
+    """The sets or else a saved fit, the arguments of ``index`` and of the estimator that are files, and checksums."""
 
     sets: pd.DataFrame | None
     saved: Any
     domain: dict[str, Any]
+    for_fields: dict[str, Any]
     checksums: list[dict[str, str]]
+    layers: list[pd.DataFrame]
 
 
 def reader_arguments(settings: Settings) -> dict[str, Any]:
@@ -44,7 +48,8 @@ def read_inputs(settings: Settings) -> Inputs:
     sets = saved = None
     if settings.survey is not None:
         sets = read_survey(settings.survey, **reader_arguments(settings))
-        checksums = [_checksum(settings.survey, sets)]
+        files = zip(settings.survey, sets.attrs["sha256"].split(), strict=True)
+        checksums = [{"file": name_of(path), "sha256": digest} for path, digest in files]
     elif settings.fit is not None:
         saved, checksums = _saved_fit(settings, settings.input_files()[0])
     reading = {name: getattr(settings, name) for name in ("decimal", "encoding", "sheet", "missing")}
@@ -52,8 +57,19 @@ def read_inputs(settings: Settings) -> Inputs:
     for name, read in (("grid", read_grid), ("strata", read_strata), ("boundary", read_boundary)):
         if (path := getattr(settings, name)) is not None:
             domain[name] = read(path, **reading)
-            checksums.append(_checksum(path, domain[name]))
-    return Inputs(sets, saved, domain, checksums)
+            checksums.append(checksum(path, domain[name]))
+    for_fields: dict[str, Any] = {}
+    if settings.mesh:
+        for_fields["mesh"] = read_mesh_tables(settings.mesh, **reading)
+        checksums += map(checksum, settings.mesh, for_fields["mesh"])
+    if settings.barrier:
+        for_fields["barrier"] = read_boundary(settings.barrier, **reading)
+        checksums.append(checksum(settings.barrier, None))
+    layers = []
+    for path in settings.layers or ():
+        layers += read_layers(path, Reading(**reading))
+        checksums.append(checksum(path, layers[-1]))
+    return Inputs(sets, saved, domain, for_fields, checksums, layers)
 
 
 def subset(inputs: Inputs, conditions: Sequence[str] | None) -> Inputs:
@@ -109,7 +125,7 @@ def pairs(items: Sequence[str] | None, usage: str) -> dict[str, str]:
 def _saved_fit(settings: Settings, path: Path) -> tuple[Any, list[dict[str, str]]]:
     from ..models._saving import load
 
-    settled = [*settings.given("estimator"), *settings.given("fit")]
+    settled = [*settings.given("estimator"), *settings.given("fit"), *settings.given("habitat")]
     settled += [name for name in ("column", "soak_unit", "date_order") if getattr(settings, name)]
     if settled:
         raise InputError(
@@ -117,10 +133,10 @@ def _saved_fit(settings: Settings, path: Path) -> tuple[Any, list[dict[str, str]
         )
     if not hasattr(saved := load(path), "index"):
         raise InputError(f"{path} holds a {type(saved).__name__}, which gives no index.")
-    return saved, [_checksum(path, None)]
+    return saved, [checksum(path, None)]
 
 
-def _checksum(path: Path, content: object) -> dict[str, str]:
+def checksum(path: Path, content: object = None) -> dict[str, str]:
     if isinstance(content, pd.DataFrame):
         return {"file": name_of(path), "sha256": content.attrs["sha256"]}
     return {"file": name_of(path), "sha256": hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""}

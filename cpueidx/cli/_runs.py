@@ -14,10 +14,11 @@ from ..io._messages import InputError, counted, holding_messages, remark, warn
 from ..io._origin import rows_of
 from ..io._output import require_writable, to_csv, write_files, write_results
 from ..io._values import labels
-from ._analysis import Results, analyse
+from ._analysis import analyse
 from ._analysis_file import AnalysisFile, read_analysis
 from ._comparing import write_comparison
 from ._inputs import Inputs, read_inputs, subset
+from ._results import Results
 from ._settings import Settings
 from ._terminal import Terminal
 
@@ -33,7 +34,7 @@ def run_one(settings: Settings, out: Path | None, jobs: int | None, scheduler: s
     if out is not None:
         write_results(out, results.files)
         remark(f"Wrote the results to {out}; start with report.html.")
-    terminal.print_table(results.table)
+    terminal.print_table(results.table if results.regions is None else results.regions)
     return 0 if results.converged else 3
 
 
@@ -93,7 +94,10 @@ def _planned(analysis: AnalysisFile) -> Iterator[_Run]:
                 settings.grid,
                 settings.strata,
                 settings.boundary,
+                settings.mesh,
+                settings.barrier,
                 settings.given("reader"),
+                settings.layers,
                 settings.fit and settings,
             ]
         )

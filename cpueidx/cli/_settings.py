@@ -7,7 +7,7 @@ from typing import Any
 
 
 def _setting(help: str, metavar: str | None = None, *, goes_to: str = "", default: Any = None) -> Any:
-    """``goes_to`` names what takes an argument of the same name: the ``reader``, the ``estimator`` or its ``index``.
+    """``goes_to`` is what takes an argument of that name: the ``reader``, ``habitat``, ``estimator`` or ``index``.
 
     ``fit`` is for any other setting that a saved fit has settled already.
     """
@@ -22,7 +22,11 @@ def _reader(help: str, metavar: str) -> Any:
     return _setting(help, metavar, goes_to="reader")
 
 
-def _fit(help: str, metavar: str, default: Any = None) -> Any:
+def _habitat(help: str, metavar: str | None, default: Any = None) -> Any:
+    return _setting(help, metavar, goes_to="habitat", default=default)
+
+
+def _fit(help: str, metavar: str | None, default: Any = None) -> Any:
     return _setting(help, metavar, goes_to="fit", default=default)
 
 
@@ -32,7 +36,9 @@ def _index(help: str, metavar: str) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    survey: Path | None = _setting("The sets, one row each: CSV, TSV, xlsx, Parquet, or - for standard input.", "FILE")
+    survey: list[Path] | None = _setting(
+        "The sets, one row each: CSV, TSV, xlsx, Parquet, or - for standard input. Repeatable.", "FILE"
+    )
     fit: Path | None = _setting("A saved fit, or its folder, to use in place of --survey without refitting.", "FILE")
     column: list[str] | None = _reader("A column whose header is not recognised. Repeatable.", "ROLE=NAME")
     soak_unit: str | None = _reader("If the header does not say. Default: minutes.", "minutes|hours|days")
@@ -45,8 +51,9 @@ class Settings:
         "Keep the rows with this value, in the grid and strata too. Repeatable.", "COLUMN=VALUE"
     )
     model: str | None = _fit(
-        "mem, mem1, mem2, binomial, poisson, nb2, zinb, hurdle-nb2, tweedie, delta-gamma, delta-lognormal or "
-        "lognormal. Default: mem1 with hook condition, else nb2 for counts, else tweedie.",
+        "mem, mem1, mem2, binomial, poisson, nb2, zinb, hurdle-nb2, tweedie, delta-gamma, delta-lognormal, "
+        "lognormal, censored-poisson or preference. "
+        "Default: mem1 with hook condition, else nb2 for counts, else tweedie.",
         "NAME",
     )
     formula: str | None = _model('As in R: "catch ~ year + area + offset(log(hooks))", or for hooks "~ depth".', "TEXT")
@@ -54,22 +61,45 @@ class Settings:
     weights: str | None = _model("A column that multiplies each set's log-likelihood.", "COLUMN")
     cv: str | None = _model("A column of known CVs, for the lognormal.", "COLUMN")
     process_error: bool = _model("Estimate a CV that adds to the known ones.", default=False)
+    censor_at: float | None = _model("The share of baits gone that censors a catch. Default: 0.95.", "SHARE")
     other_formula: str | None = _model("Covariates of the other species' rate, if they differ.", "TEXT")
-    field: str | None = _model("Default: matern for hook models with positions.", "matern|none")
+    field: str | None = _model("Default: matern for hook models with positions.", "matern|exact|none")
+    time_field: str | None = _model("Yearly fields on top of one that lasts through the years.", "none|iid|ar1|rw")
+    mesh: tuple[Path, Path] | None = _model("A mesh for the fields.", "VERTICES TRIANGLES")
+    mesh_cutoff: float | None = _model("Or sdmTMB's cutoff, for a mesh through the stations.", "KM")
+    mesh_spacing: float | None = _model("Or the side of even triangles. Default: from the stations.", "KM")
+    anisotropy: bool = _model("Let correlation reach further in one direction.", default=False)
+    barrier: Path | None = _model("Land, which correlation goes round: GeoJSON, shapefile or CSV.", "FILE")
+    set_noise: bool = _model("Add noise from set to set, for a family with no dispersion.", default=False)
     smoothness: float | None = _model("Of the Matern field. Default: 1.", "0.5|1|1.5|2.5")
     shared_parameters: bool = _model("One range and SD for both rates' fields.", default=False)
     whole_line: bool = _model("Use the unsampled hooks' catches too.", default=False)
+    mixed_detail: bool = _model("Use sets with only catches too. Implied by several --survey files.", default=False)
     mean_soak: bool = _model("Give every set its year's mean soak.", default=False)
     per_year: bool = _model("Fit each year alone.", default=False)
     min_hooks: int | None = _model("Leave out sets with fewer sampled hooks.", "N")
     crs: str | None = _model("The projection, such as EPSG:32620. Default: chosen from the stations.", "CRS")
-    aggregate: str | None = _index("interpolation (the default with a field), dirichlet or area.", "METHOD")
+    layers: list[Path] | None = _habitat("For --model preference: a table or NetCDF file. Repeatable.", "FILE")
+    cell_size: float | None = _habitat("Average the layers into larger cells, in degrees or km.", "SIZE")
+    first_month: int | None = _habitat("Of the first of four seasons. Default: 12.", "MONTH")
+    fill_gaps: bool = _habitat("Fill a layer's gaps from the nearest cell.", None, False)
+    preference: list[str] | None = _model('Such as "logistic(sst) * normal(front)". Repeatable.', "TEXT")
+    candidate: list[str] | None = _fit("A layer for --select to try. Repeatable. Default: all.", "LAYER")
+    year_level: str | None = _model("Of a preference model. Default: effects.", "effects|standardised|constant")
+    no_process_error: bool = _fit("Give a preference model only the cells' own CVs.", None, False)
+    cv_floor: float | None = _model("The least CV of a cell. Default: 0.2.", "CV")
+    zeros: str | None = _model("For a cell with no catch. Default: impute.", "impute|low|high|remove")
+    start_layer: str | None = _model("Where fish start each year, with a distance preference.", "LAYER")
+    n_starts: int | None = _model("Searches for a preference model. Default: 3.", "N")
+    aggregate: str | None = _index("interpolation (the default with a field), dirichlet, area or stratified.", "METHOD")
     bias_correction: str | None = _index("Default: mean.", "mean|epsilon|none")
     grid: Path | None = _index("Cells to average over. Default: laid over the domain.", "FILE")
     cell_area: float | None = _index("The area of each cell.", "KM2")
     boundary: Path | None = _index("The domain: GeoJSON, shapefile or CSV. Default: drawn round the stations.", "FILE")
     strata: Path | None = _index("The strata's areas.", "FILE")
     reference: list[str] | None = _setting("Where to hold a covariate. Repeatable.", "NAME=VALUE")
+    region: str | None = _setting("Give an index for each value of this column of the grid.", "COLUMN")
+    distribution: bool = _setting("Add each year's centre of gravity and effective area.", default=False)
     n_bootstrap: int | None = _index("Draws for --aggregate area. Default: 15000.", "N")
     core_fleet: str | None = _fit("Keep the vessels with SETS sets in each of YEARS years.", "YEARS,SETS")
     cluster_species: str | None = _fit("Columns of catches from which to make the factor 'cluster'.", "A,B,...")
@@ -93,17 +123,21 @@ class Settings:
         return {f.name: value for f in own if (value := getattr(self, f.name)) != f.default}
 
     def input_files(self) -> list[Path]:
-        paths = [value for f in fields(self) if isinstance(value := getattr(self, f.name), Path)]
+        values = [getattr(self, f.name) for f in fields(self)]
+        paths = [path for value in values for path in _items(value, list | tuple) if isinstance(path, Path)]
         return [path / "model.cpueidx" if path == self.fit and path.is_dir() else path for path in paths]
 
     def command(self) -> str:
         """The command that runs this analysis."""
         words = ["cpueidx", "index"]
         for f in (f for f in fields(self) if getattr(self, f.name) != f.default):
-            value = getattr(self, f.name)
-            for item in value if isinstance(value, list) else [value]:
-                words += [flag(f.name)] if item is True else [flag(f.name), str(item)]
+            for item in _items(getattr(self, f.name), list):
+                words += [flag(f.name)] if item is True else [flag(f.name), *map(str, _items(item, tuple))]
         return shlex.join(words)
+
+
+def _items(value: Any, kinds: Any) -> Any:
+    return value if isinstance(value, kinds) else [value]
 
 
 def flag(name: str) -> str:

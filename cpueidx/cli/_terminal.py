@@ -111,14 +111,17 @@ def _printable(text: str) -> str:
 
 
 def _aligned(table: "pd.DataFrame") -> str:
-    """In columns. If the window is too narrow, the unit and the notes go below."""
+    """In columns. If the window is too narrow, the unit and the notes go below, or the Monte Carlo SEs."""
+
+    errors = {name: name.removesuffix("_mcse") for name in table if name.endswith("_mcse")}
+    least = 0.0 if errors else 0.01  # a study's figures are shares, for which three places are enough
 
     def columns(part: "pd.DataFrame") -> str:
         shown = {}
         for name, values in part.items():
             if values.dtype.kind == "f":
                 known = values.dropna().abs()
-                plain = known.empty or 0.01 <= known.max() < 1e5
+                plain = not known.any() or least <= known.max() < 1e5
                 shown[name] = [f"{v:{'.3f' if plain else '.3e'}}" if v == v else "-" for v in values]
             else:
                 shown[name] = [str(value) for value in values]
@@ -129,8 +132,12 @@ def _aligned(table: "pd.DataFrame") -> str:
         return "".join(f"{line.rstrip()}\n" for line in lines)
 
     text = columns(table)
-    if max(map(len, text.splitlines())) <= shutil.get_terminal_size().columns or "unit" not in table:
+    is_too_wide = max(map(len, text.splitlines())) > shutil.get_terminal_size().columns
+    if is_too_wide and errors:
+        below = table.filter(["scenario", "estimator", "year", *errors]).rename(columns=errors)
+        return f"{columns(table.drop(columns=list(errors)))}\nMonte Carlo SEs\n{columns(below)}"
+    if not is_too_wide or "unit" not in table:
         return text
-    keys = table["run"] + " " + table["year"].astype(str) if "run" in table else table["year"]
+    keys = table.filter(["run", "region", "year"]).astype(str).agg(" ".join, axis=1)
     notes = "".join(f"note on {key}: {note}\n" for key, note in zip(keys, table["note"], strict=True) if note)
     return f"{columns(table.drop(columns=['unit', 'note']))}unit: {', '.join(table['unit'].unique())}\n{notes}"

@@ -4,7 +4,7 @@ A check has *failed* when the estimates or their SEs cannot be trusted. A *warni
 says something about the model that the analyst should know.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,14 +14,17 @@ from scipy.special import chdtrc
 from ..io._messages import listed, warn
 from ..io._origin import rows_of
 from ..io._results import FAILED_NOTE
-from ..models._field import YearlyField
+from ..models._field import Field, YearlyField
+from ..models._mesh_field import MeshField
 from ..models._sampled_model import SampledModel
+from ..models._set_noise import SetNoise
 
 if TYPE_CHECKING:
     from ..models._fit import Fit
     from ..models._model import Model
 
 _COLLAPSED_SD = 0.01
+_LOCKED = 0.995
 _RUN_OFF_SE = 100.0
 _OVERDISPERSED = 1.5
 _SIMPLIFY = "Drop a term, merge rare levels, fit the years together, or leave out a field."
@@ -44,12 +47,20 @@ def run_checks(fit: "Fit") -> pd.DataFrame:
             own = [_gradient(model), _hessian(model), *_boundaries(model), *_latent_parts(model), *_spread(model)]
         for found in own:
             check = found._replace(check=f"{found.check} in {years[0]}") if fit.per_year else found
-            checks.append(check)
-            if check.status != "passed":
-                warn(f"{'Failed check' if check.status == 'failed' else 'Check'} of {check.check}: {check.detail}")
+            checks.append(announce(check))
             for year in years if check.status == "failed" else ():
                 fit.year_notes[year].append(f"{FAILED_NOTE}: the fit failed its {found.check} check")
     return pd.DataFrame(checks)
+
+
+def announce(check: Check) -> Check:
+    if check.status != "passed":
+        warn(f"{'Failed check' if check.status == 'failed' else 'Check'} of {check.check}: {check.detail}")
+    return check
+
+
+def is_announcement(message: str) -> bool:
+    return message.startswith(("Warning: Failed check of ", "Warning: Check of "))
 
 
 def _gradient(model: "Model") -> Check:
@@ -110,13 +121,18 @@ def _boundaries(model: "Model") -> Iterator[Check]:
 
 
 def _mixing(model: SampledModel) -> Iterator[Check]:
-    r_hat, size = (np.nan_to_num(values, nan=bad) for values, bad in zip(model.convergence, (np.inf, 0), strict=True))
-    diverging = model.posterior.statistics["diverging"]
+    remedy = "Use a tighter prior, such as coefficients=normal(0, 3)."
+    return mixing_checks(model.convergence, model.posterior.statistics["diverging"], remedy)
+
+
+def mixing_checks(convergence: Sequence[np.ndarray], diverging: np.ndarray, remedy: str) -> Iterator[Check]:
+    """``convergence`` is the R-hats and the effective sample sizes, and the ``remedy`` is for divergences."""
+    r_hat, size = (np.nan_to_num(values, nan=bad) for values, bad in zip(convergence, (np.inf, 0), strict=True))
     yield _graded("R-hat", r_hat.max(), (1.01, 1.05), f"the largest is {r_hat.max():.3f}.", "Raise --draws.")
     yield _graded(
         "effective sample size", -size.min(), (-400, -100), f"the least is {size.min():,.0f}.", "Raise --draws."
     )
-    advice = "The draws may miss part of the posterior. Use a tighter prior, such as coefficients=normal(0, 3)."
+    advice = f"The draws may miss part of the posterior. {remedy}"
     yield _graded(
         "divergences", diverging.mean(), (0.001, 0.02), f"{diverging.sum()} of {diverging.size:,} draws.", advice
     )
@@ -128,17 +144,39 @@ def _graded(name: str, value: float, limits: tuple[float, float], detail: str, a
 
 
 def _latent_parts(model: "Model") -> Iterator[Check]:
+    estimates = dict(zip(model.names, model.estimates, strict=True))
     for part in {part.label: part for part in model.parts}.values():
-        sd, flat = np.exp(model.parameters_of(part)[-1]), model.optimum.flat[model.places(part)]
-        if flat[-1] or sd < _COLLAPSED_SD * model.problem.units[part.predictor]:
-            yield Check(part.title, "warning", part.collapse_advice)
-            continue
-        yield Check(part.title, "passed", f"its SD is {sd:.3g}.")
-        if isinstance(part, YearlyField):
-            yield _range(part, float(np.exp(model.parameters_of(part)[0])), flat[0])
+        varies = False
+        for title, name, advice in part.deviations():
+            sd, flat = np.exp(estimates[name]), model.optimum.flat[model.names.index(name)]
+            if flat or sd < _COLLAPSED_SD * model.problem.units[part.predictor]:
+                yield Check(title, "warning", advice)
+            else:
+                varies = True
+                yield Check(title, "passed", f"its SD is {sd:.3g}.")
+        if varies and isinstance(part, Field):
+            range_km = float(np.exp(model.parameters_of(part)[0]))
+            yield _range(part, range_km, model.optimum.flat[model.places(part)[0]])
+            if isinstance(part, MeshField):
+                yield _resolution(part, np.sqrt(8.0) * range_km)
+        if abs(rho := np.tanh(estimates.get(f"atanh_rho[{part.label}]", 0.0))) > _LOCKED:
+            detail = f"it is {rho:.3f}, so the yearly field hardly changes. Use --time-field rw, or none."
+            yield Check(f"autocorrelation of the {part.title}", "warning", detail)
 
 
-def _range(field: YearlyField, range_km: float, flat: bool) -> Check:
+def _resolution(field: MeshField, reach_km: float) -> Check:
+    detail = f"its triangles at the sets are {field.side_km:.3g} km a side, and correlation reaches {reach_km:.3g} km."
+    if reach_km > 2.0 * field.side_km:
+        return Check(f"mesh for the {field.title}", "passed", detail)
+    advice = (
+        f"The mesh is too coarse to measure that range, so the index may change with it. "
+        f"Try --mesh-spacing {max(reach_km, field.side_km) / 3:.2g}, "
+        "and if the range shrinks with the mesh, --set-noise."
+    )
+    return Check(f"mesh for the {field.title}", "warning", f"{detail} {advice}")
+
+
+def _range(field: Field, range_km: float, flat: bool) -> Check:
     name, reach = f"range of the {field.title}", np.sqrt(8.0 * field.smoothness) * range_km
     if reach > field.extent_km:
         detail = (
@@ -160,11 +198,11 @@ def _range(field: YearlyField, range_km: float, flat: bool) -> Check:
 
 
 def _spread(model: "Model") -> Iterator[Check]:
-    """Only for a family with no dispersion of its own and nothing latent to take up extra variation."""
+    """Only for a family with no dispersion of its own and nothing latent to take up variation from set to set."""
     advice, problem = model.family.overdispersion_advice, model.problem
     used = model.predictors[0].informative
     degrees = problem.weights[used].sum() - problem.designs[0].width
-    if not advice or model.specification.fields or degrees < 1:
+    if not advice or any(isinstance(part, YearlyField | SetNoise) for part in model.parts) or degrees < 1:
         return
     expected = model.family.distribution(model.fitted_predictors, problem.data)
     squares = (problem.data["y"] - expected.mean()) ** 2 / np.maximum(expected.var(), 1e-300)
@@ -172,7 +210,7 @@ def _spread(model: "Model") -> Iterator[Check]:
     if ratio > _OVERDISPERSED and chdtrc(degrees, ratio * degrees) < 0.01:
         detail = (
             f"sets vary {ratio:.1f} times as much as the model allows, so its intervals are about "
-            f"{np.sqrt(ratio):.1f} times too narrow. {advice}"
+            f"{np.sqrt(ratio):.1f} times too narrow. {'Use --set-noise.' if model.specification.fields else advice}"
         )
         yield Check("dispersion", "warning", detail)
     else:

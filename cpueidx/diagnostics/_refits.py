@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._batch import run_batch
 from ..io._messages import InputError, warn
+from ..models._layout import WITHOUT_FIELD
 from ..models.formula._formula import YEAR, term_label
 from ._deviance import deviance_explained
 from ._influence import varying_terms
@@ -29,7 +30,7 @@ def step_indices(model: "IndexEstimator", *, n_jobs: int | None = None, **index_
     fit = model._fitted()
     formula, terms = fit.specification.formulas[0], varying_terms(fit)
     year = [term for term in formula.terms if term == (YEAR,)]
-    no_field = {"field": "none"} if fit.has_field and "field" in model.get_params() else {}
+    no_field = WITHOUT_FIELD if fit.has_field and "field" in model.get_params() else {}
     steps: dict[str, dict[str, Any]] = {
         f"+ {term_label(terms[n - 1])}" if n else "year": {"formula": str(formula.with_terms(year + terms[:n]))}
         | no_field

@@ -24,7 +24,7 @@ CRITERIA = ("aic", "bic", "dic", "deviance")
 class Selection(Diagnostic):
     """A ``Diagnostic`` with the chosen ``formula``, and the ``estimator`` fitted with it."""
 
-    def __init__(self, table: pd.DataFrame, criterion: str, formula: str, estimator: "IndexEstimator") -> None:
+    def __init__(self, table: pd.DataFrame, criterion: str, formula: str, estimator: Any) -> None:
         super().__init__(table, "selection", criterion=criterion)
         self.formula, self.estimator = formula, estimator
 

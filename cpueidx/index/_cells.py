@@ -13,8 +13,7 @@ from ..io._messages import InputError, counted, remark, warn
 from ..io._origin import rows_of, source_of
 from ..io._survey import position_columns
 from ..io._values import numbers, require_complete, require_valid
-from ..models._chart import xy_units_per_km
-from ..spatial._domain import domain_around, domain_from_rings, grid_over, lies_outside, station_spacing
+from ..spatial._domain import domain_around, grid_over, lies_outside, station_spacing
 from ._options import Options
 
 if TYPE_CHECKING:
@@ -48,11 +47,7 @@ def domain_shape(fit: "Fit", stations: Stations, options: Options) -> shapely.Ge
         )
         return shape
     boundary = options.boundary
-    per_km = 1.0 if boundary.crs else xy_units_per_km(np.concatenate(boundary.parts[0]))
-    parts = [[ring / per_km for ring in rings] for rings in boundary.parts]
-    if boundary.crs is None and not fit.chart.reads_xy:
-        raise InputError(f"{boundary.source} has x and y, but the sets have degrees. Name their projection with --crs.")
-    shape = domain_from_rings(parts, boundary.crs, fit.chart.plane)
+    shape = fit.chart.shape(boundary)
     remark(f"Domain: {shape.area:,.0f} km2 within {boundary.source}.")
     outside = lies_outside(shape, stations.positions)
     if outside.all():

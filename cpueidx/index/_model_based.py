@@ -1,21 +1,22 @@
 """Aggregations of the model's predictions: over a grid, over Dirichlet tiles, or at reference values."""
 
-from collections.abc import Callable, Collection, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..io._columns import ROLES
+from ..inference._derivatives import RowFunction
 from ..io._messages import InputError, listed, remark, warn
-from ..io._origin import header_of, source_of
-from ..io._values import labels, require_complete, require_valid
+from ..io._origin import header_of
+from ..io._values import labels
 from ..models._formula_parts import RandomIntercept
 from ..models._latent import Rows
 from ..models.formula._formula import grouping, term_label
 from ..spatial._domain import neighbourly_order
 from ..spatial._tiles import tile_areas, tile_areas_on_grid
-from ._cells import Stations, cell_areas, cell_centres, cells_of_year, domain_shape, laid_cells
+from ._cells import Stations, cell_areas, cell_centres, cells_of_year, domain_shape
+from ._gridded import Gridded, held_on_cells
 from ._options import Options
 from ._reference import GEAR, chosen_values, held_values, mean_covariates, unit_at
 from ._strata import stratum_areas, stratum_column
@@ -24,37 +25,27 @@ from ._table import Series
 if TYPE_CHECKING:
     from ..models._fit import Fit
 
-_STRATA_ELSEWHERE = "only --aggregate area weights by strata here"
+_STRATA_ELSEWHERE = "this index does not weight by strata; the design-based ones do"
 
 
 def interpolated(fit: "Fit", options: Options) -> Series:
     """The mean, or the total, over the cells of a grid."""
     options.say_unused("strata", because=_STRATA_ELSEWHERE)
-    chosen, covariates = chosen_values(fit, options.reference), mean_covariates(fit)
-    centres: np.ndarray | None
-    if options.grid is None:
-        centres, areas = laid_cells(fit, options)
-        grid = pd.DataFrame(index=range(len(areas)))
-    else:
-        options.say_unused("boundary", because="the grid's cells are the domain")
-        grid = fit.aligned(options.grid)
-        _require_covariates(fit, grid, [column for column in covariates if column not in chosen])
-        areas = cell_areas(fit, grid, options.cell_area)
-        centres = cell_centres(fit, grid) if fit.has_field else None
-    table = grid.assign(**_held_on_cells(fit, [column for column in covariates if column not in grid], chosen))
+    gridded = Gridded(fit, options, fit.has_field)
 
     def cells(year: int) -> tuple[Rows, np.ndarray]:
-        own = cells_of_year(grid, year)
-        own = own if centres is None else own[neighbourly_order(centres[own])]
-        return Rows(table.assign(year=year), centres).take(own), areas[own]
+        rows, own = gridded.of_year(year)
+        return rows, gridded.areas[own]
 
     remark(f"Index: interpolation over the grid, bias correction '{options.bias_correction}'.")
-    if fit.has_field and options.bias_correction != "mean":
+    if fit.has_field and options.bias_correction != "mean" and not fit.mesh:
         warn(
             f"With bias correction '{options.bias_correction}', the index misses the fish that a patchy field holds "
             "between stations, so it is too low. The default, 'mean', is the one to use for advice."
         )
-    return _aggregated(fit, cells, options.bias_correction)
+    elif fit.has_field and options.bias_correction == "none":
+        warn("With bias correction 'none', the index is too low, the more so in years with few sets. Use 'mean'.")
+    return aggregated(fit, cells, options.bias_correction)
 
 
 def dirichlet(fit: "Fit", options: Options) -> Series:
@@ -62,7 +53,7 @@ def dirichlet(fit: "Fit", options: Options) -> Series:
     options.say_unused("strata", because=_STRATA_ELSEWHERE)
     stations = Stations(fit)
     chosen, covariates = chosen_values(fit, options.reference), mean_covariates(fit)
-    table = stations.sets[covariates].assign(**_held_on_cells(fit, [c for c in covariates if c in GEAR], chosen))
+    table = stations.sets[covariates].assign(**held_on_cells(fit, [c for c in covariates if c in GEAR], chosen))
     areas_of: Callable[[np.ndarray, int], np.ndarray]
     if (grid := options.grid) is None or options.boundary is not None:
         options.say_unused("grid", "cell_area", because="the tiles are clipped to the domain's outline")
@@ -88,7 +79,7 @@ def dirichlet(fit: "Fit", options: Options) -> Series:
             "Dirichlet tiles take each station's rate to hold over its whole tile, so the intervals leave out the "
             "variation between stations and are too narrow. --aggregate interpolation allows for it."
         )
-    return _aggregated(fit, cells, options.bias_correction)
+    return aggregated(fit, cells, options.bias_correction)
 
 
 def at_reference(fit: "Fit", options: Options) -> Series:
@@ -108,8 +99,9 @@ def at_reference(fit: "Fit", options: Options) -> Series:
     varies = any(
         isinstance(part, RandomIntercept) and part.applies_to(table.assign(year=0)) for part in fit.models[0].parts
     )
-    correction = options.bias_correction if varies else "none"
-    series = fit.totals(lambda year: (Rows(table.assign(year=year)), weights), correction, unit_at(fit, held))
+    correction = options.bias_correction if varies or fit.specification.noisy else "none"
+    wanted = [(fit.family.mean, weights)]
+    series = fit.totals(lambda year: (Rows(table.assign(year=year)), wanted), correction, unit_at(fit, held))
     if len(table) > 1 and np.isnan(series.estimates).any():
         warn(
             f"Some strata have no sets in {listed(np.array(fit.years)[np.isnan(series.estimates)])}, so those years "
@@ -139,33 +131,12 @@ def _warn_of_interactions(fit: "Fit", held: Collection[str]) -> None:
             )
 
 
-def _aggregated(fit: "Fit", cells: Callable[[int], tuple[Rows, np.ndarray]], correction: str) -> Series:
-    def weighted(year: int) -> tuple[Rows, np.ndarray]:
+def aggregated(fit: "Fit", cells: Callable[[int], tuple[Rows, np.ndarray]], correction: str) -> Series:
+    """``cells`` gives a year's points and their areas, or a row of areas for each of several totals."""
+
+    def weighted(year: int) -> tuple[Rows, list[tuple[RowFunction, np.ndarray]]]:
         rows, areas = cells(year)
-        return rows, areas if fit.measure.summed else areas / areas.sum()
+        whole = 1.0 if fit.measure.summed else np.maximum(areas.sum(axis=-1, keepdims=True), 1e-300)
+        return rows, [(fit.family.mean, areas / whole)]
 
-    unit = f"{fit.measure.unit} x km2" if fit.measure.summed else fit.measure.unit
-    return fit.totals(weighted, correction, unit)
-
-
-def _held_on_cells(fit: "Fit", columns: list[str], chosen: Mapping[str, Any]) -> dict[str, Any]:
-    """A total over an area is for one unit of effort, if effort is an offset."""
-    return held_values(fit, columns, dict.fromkeys(set(columns) & _offset_columns(fit), 1.0) | dict(chosen))
-
-
-def _offset_columns(fit: "Fit") -> set[str]:
-    specification = fit.specification
-    offsets = specification.formulas[0].offsets if fit.measure.summed else ()
-    return {specification.columns[name] for offset in offsets for name in offset.names()}
-
-
-def _require_covariates(fit: "Fit", grid: pd.DataFrame, columns: list[str]) -> None:
-    lacking = [header_of(fit.sets, column) for column in columns if column not in {*grid, *GEAR, *_offset_columns(fit)}]
-    if lacking:
-        raise InputError(
-            f"{source_of(grid)} has no column {listed(lacking, joiner='or')}, which the formula needs. "
-            f"Add it to the grid, or hold it still with --reference {lacking[0][1:-1]}=VALUE."
-        )
-    present = [column for column in columns if column in grid]
-    require_valid(grid, [column for column in present if column in ROLES])
-    require_complete(grid, present, "Fill it in, or remove the cell.")
+    return fit.totals(weighted, correction, f"{fit.measure.unit} x km2" if fit.measure.summed else fit.measure.unit)

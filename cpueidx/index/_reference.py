@@ -15,7 +15,7 @@ from ..models.formula._variables import Factor
 if TYPE_CHECKING:
     from ..models._fit import Fit
 
-GEAR = ("soak", "effort", "vessel")
+GEAR = ("soak", "effort", "effective_hooks", "vessel")
 """Covariates of how a set was fished rather than where, which no grid or station should supply unasked."""
 
 
@@ -32,7 +32,7 @@ def chosen_values(fit: "Fit", reference: Mapping[str, Any] | None) -> dict[str, 
         if column not in mean_covariates(fit):
             resolve_column(fit.sets, name, "--reference")
             warn(f"--reference {name} is not used: the index does not depend on it, or it is a random effect.")
-        elif _is_factor(fit, column):
+        elif is_categorical(fit, column):
             levels = labels(fit.sets[column])[1]
             if label(value) not in levels:
                 raise InputError(
@@ -58,19 +58,18 @@ def held_values(fit: "Fit", columns: Collection[str], chosen: Mapping[str, Any])
 
 def unit_at(fit: "Fit", held: Mapping[str, Any]) -> str:
     """The model's unit, with the effort that it is for."""
-    return fit.measure.unit + (
-        f" at {header_of(fit.sets, 'effort')[1:-1]} = {held['effort']:g}" if "effort" in held else ""
-    )
+    efforts = [column for column in ("effort", "effective_hooks") if column in held]
+    return fit.measure.unit + "".join(f" at {header_of(fit.sets, c)[1:-1]} = {held[c]:g}" for c in efforts)
 
 
-def _is_factor(fit: "Fit", column: str) -> bool:
+def is_categorical(fit: "Fit", column: str) -> bool:
     variables = [v for predictor in fit.models[0].predictors for v in predictor.variables.values()]
     is_text = not pd.api.types.is_numeric_dtype(fit.sets[column]) and np.isnan(numbers(fit.sets, column)).any()
     return is_text or any(isinstance(v, Factor) and v.column == column and v.inner.kind == "name" for v in variables)
 
 
 def _usual_value(fit: "Fit", column: str) -> Any:
-    if not _is_factor(fit, column):
+    if not is_categorical(fit, column):
         return float(np.median(numbers(fit.sets, column)))
     # A level with no catch would make every year zero, so count only sets with a finite estimate.
     finite = np.all([np.abs(fit.fitted_predictors[k]) < 40.0 for k in fit.family.in_mean], axis=0)

@@ -26,6 +26,10 @@ def stratum_column(fit: "Fit", options: Options) -> str:
     )
 
 
+def has_strata(options: Options) -> bool:
+    return options.strata is not None or (options.grid is not None and "stratum" in options.grid)
+
+
 def stratum_areas(fit: "Fit", options: Options, column: str) -> dict[str, float]:
     """From the table of strata, or else added up over the grid. Every level of ``column`` must have one."""
     if options.strata is not None:

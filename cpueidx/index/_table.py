@@ -15,8 +15,9 @@ _NORMAL_975 = 1.959963984540054
 
 @dataclass(frozen=True)
 class Series:
-    """What an aggregation gives for the fitted years."""
+    """What an aggregation gives for some years."""
 
+    years: Sequence[int]
     estimates: np.ndarray
     covariance: np.ndarray
     unit: str
@@ -29,18 +30,20 @@ class Series:
 
 
 def index_table(
-    series: Series, years: Sequence[int], n_sets: Sequence[int], nominal: np.ndarray, notes: Mapping[int, Sequence[str]]
+    series: Series, sampled: pd.DataFrame, notes: Mapping[int, Sequence[str]]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table and the covariance of its estimates. Years that have only a note get a row with no estimate.
 
+    ``sampled`` has the ``nominal`` rate and ``n_sets`` of each year with sets.
     Intervals are symmetric on the log scale. ``cv`` is that of a lognormal with this ``log_se``, which is what
     assessment programs mean by it.
     """
-    estimate, variance = series.estimates, series.covariance.diagonal()
+    estimate, variance, years = series.estimates, series.covariance.diagonal(), list(series.years)
+    nominal = sampled["nominal"]
     # An estimate on the edge of what is possible, such as zero, has no SE; zero would claim certainty.
     se = np.sqrt(np.where(variance > (1e-9 * estimate) ** 2, variance, np.nan))
     log_se = se / np.where(estimate > 0, estimate, np.nan)
-    relative, relative_se = _relative(estimate, series.covariance)
+    relative, relative_se = _relative(estimate, series.covariance, np.isin(years, sampled.index))
     with np.errstate(over="ignore"):
         spread = np.exp(_NORMAL_975 * log_se)
     columns: dict[str, Any] = {
@@ -54,7 +57,7 @@ def index_table(
         "relative_se": np.where(np.isnan(se), np.nan, relative_se),
         "nominal": nominal,
         "nominal_relative": nominal / nominal.mean() if nominal.mean() > 0 else np.nan,
-        "n_sets": series.n_sets or n_sets,
+        "n_sets": series.n_sets or sampled["n_sets"],
     }
     if series.draws is not None:
         columns |= _from_draws(series.draws)
@@ -84,13 +87,13 @@ def _from_draws(draws: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _relative(estimate: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each estimate over the mean of those there are, with an SE that allows for the error in that mean."""
+def _relative(estimate: np.ndarray, covariance: np.ndarray, sampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each estimate over the mean of the sampled years' estimates, with an SE that allows for that mean's error."""
     known = np.isfinite(estimate)
     relative, se = np.full((2, len(estimate)), np.nan)
-    if known.any() and (mean := estimate[known].mean()) > 0:
+    if (counted := sampled[known]).any() and (mean := estimate[known][counted].mean()) > 0:
         relative[known] = estimate[known] / mean
-        jacobian = (np.eye(known.sum()) - relative[known, None] / known.sum()) / mean
+        jacobian = (np.eye(known.sum()) - relative[known, None] * counted / counted.sum()) / mean
         variance = np.einsum("ij,jk,ik->i", jacobian, covariance[np.ix_(known, known)], jacobian)
         se[known] = np.sqrt(np.maximum(variance, 0.0))
     return relative, se

@@ -1,11 +1,13 @@
 """Splitting a problem into parts that share no latent value, such as years with independent fields."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ._design import Design, spans
 from ._problem import Effect, Prior, Problem
+from ._sparse_hessian import SparseHessian
 
 
 class Component:
@@ -18,7 +20,8 @@ class Component:
         whole = len(rows) == len(problem.weights)
         taken = slice(None) if whole else rows
         self.rows = rows
-        self.log_density = problem.log_density
+        self.log_density, self.normaliser = (effects and problem.separated) or (problem.log_density, None)
+        self.is_sparse, self.is_additive = any(effect.term.is_sparse for effect in effects), problem.is_additive
         self.data = {name: values[taken] for name, values in problem.data.items()}
         self.units = problem.units
         self.weights = problem.weights[taken]
@@ -48,6 +51,15 @@ class Component:
         ]
         self.latent_spans = spans([design.width for design in self.latent_designs])
 
+    @cached_property
+    def sparse_hessian(self) -> SparseHessian:
+        return SparseHessian(self)
+
+    @cached_property
+    def distinct_responses(self) -> tuple[np.ndarray, np.ndarray]:
+        """A row with each value of ``y``, and every row's place among those."""
+        return np.unique(self.data["y"], return_index=True, return_inverse=True)[1:]
+
     def priors(self, parameters: np.ndarray) -> list[Prior]:
         pairs = zip(self.effects, self.effect_parameters, strict=True)
         return [effect.term.prior(parameters[places]) for effect, places in pairs]
@@ -62,6 +74,12 @@ class Component:
         for k, design, span in zip(self.latent, self.latent_designs, self.latent_spans, strict=True):
             result[k] = design.dot(latent_values[span])
         return result
+
+    def reach(self, step: np.ndarray) -> float:
+        """The largest change that a step of the local parameters makes to a predictor or a variance parameter."""
+        parts = zip(self.designs, self.spans, self.units, strict=True)
+        changes = [*(design.dot(step[span] / unit) for design, span, unit in parts), step[self.n_coefficients :]]
+        return max(float(np.abs(change).max(initial=0.0)) for change in changes)
 
     def to_latent(self, by_row: np.ndarray) -> np.ndarray:
         """``Z' by_row``, summed over the predictors."""

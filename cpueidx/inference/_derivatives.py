@@ -20,6 +20,7 @@ RowFunction = Callable[[Sequence[Any], Mapping[str, Any]], Any]
 """Maps the linear predictors and the data, one array for each, to one value a row."""
 
 _LENGTHS = (256, 1152, 16_384)
+_MOST_SCRATCH_BYTES = 30e6  # more than this comes fresh from the system at each call, which costs more than the sums
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def _in_pieces(
 ) -> np.ndarray:
     n_predictors, n_rows = predictors.shape
     length = next((length for length in _LENGTHS if n_rows <= 4 * length), _LENGTHS[-1])
-    compiled = _compile(function, n_predictors, tuple(data), latent, length)
+    compiled, length = _compile(function, n_predictors, tuple(data), latent, length)
     inputs = np.empty((n_predictors + len(data), -(-n_rows // length) * length))
     for row, values in zip(inputs, (*predictors, *data.values()), strict=True):
         row[:n_rows] = values
@@ -85,8 +86,8 @@ def _layout(
 @cache
 def _compile(
     function: RowFunction, n_predictors: int, names: tuple[str, ...], latent: tuple[int, ...] | None, length: int
-) -> Callable[[np.ndarray], jax.Array]:
-    """With ``latent`` None, there are no derivatives."""
+) -> tuple[Callable[[np.ndarray], jax.Array], int]:
+    """The compiled function, and the length that it takes. With ``latent`` None, there are no derivatives."""
 
     def stacked(inputs: jax.Array) -> jax.Array:
         predictors, data = list(inputs[:n_predictors]), dict(zip(names, inputs[n_predictors:], strict=True))
@@ -108,7 +109,10 @@ def _compile(
 
     with compiling():
         shape = jax.ShapeDtypeStruct((n_predictors + len(names), length), np.float64)
-        return jax.jit(stacked).lower(shape).compile()
+        compiled = jax.jit(stacked).lower(shape).compile()
+    if length == _LENGTHS[-1] and getattr(compiled.memory_analysis(), "temp_size_in_bytes", 0) > _MOST_SCRATCH_BYTES:
+        return _compile(function, n_predictors, names, latent, _LENGTHS[-2])
+    return compiled, length
 
 
 def _along(function: Callable[..., Any], k: int) -> Callable[..., Any]:

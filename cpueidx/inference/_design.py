@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,42 @@ class Coded:
         return result
 
 
-Block = Dense | Coded
+@dataclass(frozen=True)
+class Interpolated:
+    """Columns with a few entries a row: ``values[i, j]`` stands in column ``codes[i, j]``."""
+
+    codes: np.ndarray
+    values: np.ndarray
+    width: int
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        return _compressed(self.codes, self.values, self.width)
+
+    def dot(self, right: np.ndarray) -> np.ndarray:
+        return self.matrix @ right
+
+    def transpose_dot(self, right: np.ndarray) -> np.ndarray:
+        return self._transposed @ right
+
+    def pick(self, matrix: np.ndarray) -> np.ndarray:
+        return (self.values * np.take_along_axis(matrix, self.codes, axis=1)).sum(axis=1)
+
+    def take(self, rows: np.ndarray | slice) -> "Interpolated":
+        return Interpolated(self.codes[rows], self.values[rows], self.width)
+
+    def select(self, kept: np.ndarray) -> Dense:
+        return Dense(self.matrix[:, kept].toarray())
+
+    def largest(self) -> np.ndarray:
+        return abs(self.matrix).max(axis=0).toarray()
+
+    @cached_property
+    def _transposed(self) -> sparse.csc_array:
+        return self.matrix.T
+
+
+Block = Dense | Coded | Interpolated
 
 
 class Design:
@@ -132,6 +169,19 @@ class Design:
     def to_array(self) -> np.ndarray:
         return self.dot(np.eye(self.width))
 
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        """The columns and the values of each row's entries, both of shape (rows, entries)."""
+        columns, values = [np.zeros((self.n_rows, 0), np.intp)], [np.zeros((self.n_rows, 0))]
+        for span, block in self:
+            own = np.indices(block.values.shape)[1] if isinstance(block, Dense) else block.codes
+            columns.append(own + span.start)
+            values.append(block.values)
+        return np.column_stack(columns), np.column_stack(values)
+
+    @cached_property
+    def compressed(self) -> sparse.csr_array:
+        return _compressed(*self.entries(), self.width)
+
 
 def spans(widths: Sequence[int]) -> list[slice]:
     """Consecutive slices of the given widths."""
@@ -142,11 +192,19 @@ def spans(widths: Sequence[int]) -> list[slice]:
     return result
 
 
+def _compressed(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.csr_array:
+    starts = np.arange(len(columns) + 1) * columns.shape[1]
+    return sparse.csr_array((values.flatten(), columns.flatten(), starts), (len(columns), width))
+
+
 def _cross(left: Block, weights: np.ndarray, right: Block) -> np.ndarray:
     if isinstance(right, Dense):
         return left.transpose_dot(weights[:, None] * right.values)
     if isinstance(left, Dense):
         return _cross(right, weights, left).T
+    if isinstance(left, Interpolated) or isinstance(right, Interpolated):
+        first, second = (Design(len(weights), [block]) for block in (left, right))
+        return (first.compressed.T @ second.scaled(weights).compressed).toarray()
     if left is right:
         return np.diag(left.transpose_dot(weights * left.values))
     cells = left.codes * right.width + right.codes

@@ -8,10 +8,9 @@ import numpy as np
 
 from ._component import Component
 from ._linear_algebra import ridged_cholesky
-from ._mode import Mode
+from ._mode import DIFFERENCE, Mode
 from ._penalty import Penalty
-
-_DIFFERENCE = 1e-5  # the step of the Hessian's differences, on the scale of a linear predictor
+from ._sparse_mode import SparseMode
 
 
 class Laplace:
@@ -30,7 +29,9 @@ class Laplace:
         self.components, self.parameters, self.penalty = components, parameters, penalty
         self._prior: tuple[float, Any, Any] = penalty.derivatives(parameters) if penalty else (0.0, 0.0, 0.0)
         self.modes: list[Mode] = [
-            Mode(component, parameters[component.parameters], near.modes[number] if near else None)
+            near.modes[number].moved(parameters[component.parameters])
+            if near
+            else (SparseMode if component.is_sparse else Mode)(component, parameters[component.parameters])
             for number, component in enumerate(components)
         ]
         self.value = self._prior[0] + sum(mode.value for mode in self.modes)
@@ -44,7 +45,7 @@ class Laplace:
 
     def reach(self, step: np.ndarray) -> float:
         """The largest change that a step makes to any linear predictor or variance parameter."""
-        return max(_reach(component, step[component.parameters]) for component in self.components)
+        return max(component.reach(step[component.parameters]) for component in self.components)
 
     @cached_property
     def gradient(self) -> np.ndarray:
@@ -88,15 +89,8 @@ class Laplace:
         # Along directions that are nearly uncorrelated, collinear covariates cost no accuracy.
         places = component.parameters
         directions = ridged_cholesky(self.curvature[np.ix_(places, places)])[0].whitener()
-        directions = directions * [_DIFFERENCE / _reach(component, column) for column in directions.T]
+        directions = directions * [DIFFERENCE / component.reach(column) for column in directions.T]
         changes = [mode.nudged(step).gradient - mode.gradient for step in directions.T]
         projected = np.array(changes) @ directions
         inverse = np.linalg.inv(directions)
         return inverse.T @ (0.5 * (projected + projected.T)) @ inverse
-
-
-def _reach(component: Component, step: np.ndarray) -> float:
-    parts = zip(component.designs, component.spans, component.units, strict=True)
-    changes = [design.dot(step[span] / unit) for design, span, unit in parts]
-    changes.append(step[component.n_coefficients :])
-    return max(float(np.abs(change).max(initial=0.0)) for change in changes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -45,6 +45,14 @@ class Cholesky:
         """``T`` with ``T' matrix T = I``, so that ``T T'`` is the inverse."""
         return lapack.dtrtri(self.lower, lower=True)[0].T if self.lower.size else self.lower
 
+    def draw(self, random: np.random.Generator) -> np.ndarray:
+        """A normal vector whose precision is the matrix."""
+        return self._root @ random.standard_normal(len(self._root))
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        return self.whitener()
+
 
 class ArrowCholesky(Cholesky):
     """For a matrix that is diagonal within one span, as a random intercept makes it: only the rest is factored."""
@@ -85,14 +93,13 @@ class ArrowCholesky(Cholesky):
         return result
 
 
-def ridged_cholesky(matrix: np.ndarray, diagonal_span: slice | None = None) -> tuple[Cholesky, float]:
+def ridged_cholesky(matrix: np.ndarray) -> tuple[Cholesky, float]:
     """Factor a symmetric matrix, inflating its diagonal by as small a share as will do; return both."""
-    diagonal = np.abs(matrix.diagonal())
-    diagonal = np.where(diagonal > 0, diagonal, 1.0)
-    for ridge in _RIDGES:
+    diagonal = matrix.diagonal()
+    sizes = np.where(np.abs(diagonal) > 0, np.abs(diagonal), 1.0)
+    for ridge in _RIDGES if np.isfinite(diagonal).all() else ():
         try:
-            ridged = matrix + np.diag(ridge * diagonal) if ridge else matrix
-            return ArrowCholesky(ridged, diagonal_span) if diagonal_span else Cholesky(ridged), ridge
+            return Cholesky(matrix + np.diag(ridge * sizes) if ridge else matrix), ridge
         except np.linalg.LinAlgError:
             continue
     raise np.linalg.LinAlgError("the matrix has entries that are not finite")

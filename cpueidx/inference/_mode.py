@@ -1,4 +1,4 @@
-"""The Laplace approximation of one component, with a dense Cholesky factor.
+"""The Laplace approximation of one component. ``Mode`` has a dense Cholesky factor; ``SparseMode`` replaces that.
 
 With ``f`` the rows' negative log-likelihood, ``Q`` the prior precision and ``H = Z' f'' Z + Q``, the
 objective is ``f + u'Qu / 2 - log|Q| / 2 + log|H| / 2`` at the ``u`` that minimises the first two terms.
@@ -6,6 +6,7 @@ Its gradient comes from the implicit function theorem, so nothing differentiates
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -16,8 +17,11 @@ import numpy as np
 from ._component import Component
 from ._derivatives import Derivatives, differentiate
 from ._design import Design, spans
-from ._linear_algebra import Cholesky, ridged_cholesky
+from ._linear_algebra import ArrowCholesky, Cholesky
 from ._problem import Prior
+
+DIFFERENCE = 1e-5
+"""The step of a difference by the parameters, on the scale of a linear predictor."""
 
 _MOST_NEWTON_STEPS = 200
 _LONGEST_STEP = 4.0  # on the scale of a linear predictor
@@ -25,8 +29,12 @@ _SOLVED = 1e-17  # Newton decrement; log|H| feels an error in u at first order, 
 _ROUNDING = 1e-9  # below this decrement, a step that gains nothing has met rounding error
 
 
+Blocks = Sequence[tuple[slice, slice, Any]]
+"""A matrix between latent values, as its blocks that are not zero."""
+
+
 @dataclass(frozen=True)
-class _Joint:
+class Joint:
     """The joint negative log density at some latent values."""
 
     latent_values: np.ndarray
@@ -42,6 +50,8 @@ class Mode:
     The search starts from ``near``, an earlier mode, moved by ``shift``. Raises ``LinAlgError`` if it finds none.
     """
 
+    _WORTH_KEEPING = 1e-4  # an old factor serves while each step with it cuts the decrement to this share
+
     def __init__(
         self, component: Component, parameters: np.ndarray, near: "Mode | None" = None, shift: Any = 0.0
     ) -> None:
@@ -54,10 +64,12 @@ class Mode:
         joint, self.factor = self._search(near, shift)
         self.latent_values: np.ndarray = joint.latent_values
         self.predictors = joint.predictors
-        self.rows = joint.rows
+        self._normaliser: Derivatives | None = self._find_normaliser(near)
+        self.rows = self._with_normaliser(joint.rows)
         self._unsolved = joint.gradient
         prior_log_determinant = sum(prior.log_determinant for prior in self.priors)
-        self.value = joint.value + 0.5 * (self.factor.log_determinant - prior_log_determinant)
+        normaliser = (self.rows.value - joint.rows.value).sum() if self._normaliser else 0.0
+        self.value = joint.value + normaliser + 0.5 * (self.factor.log_determinant - prior_log_determinant)
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -72,7 +84,7 @@ class Mode:
             return result
         for prior, places, span in self._by_effect():
             values = self.latent_values[span]
-            quadratic = np.array([values @ change @ values for change in prior.precision_derivatives])
+            quadratic = np.array([values @ (change @ values) for change in prior.precision_derivatives])
             result[places] += 0.5 * (quadratic - prior.log_determinant_derivatives)
         # Pulling back what is left of the inner gradient cancels its effect to first order.
         return result + self.pull_back(self._unsolved, self.covariance)
@@ -84,24 +96,44 @@ class Mode:
         adjoint = self.factor.solve(vector + component.to_latent(by_row))
         through_mode = np.einsum("kln,ln->kn", self.rows.second, component.latent_predictors(adjoint))
         result = component.to_coefficients(by_row - through_mode)
-        for prior, places, span in self._by_effect():
+        for number, (prior, places, span) in enumerate(self._by_effect()):
             for place, change in zip(places, prior.precision_derivatives, strict=True):
-                result[place] -= adjoint[span] @ change @ self.latent_values[span]
-                if matrix is not None:
-                    result[place] += 0.5 * np.einsum("ij,ij->", matrix[span, span], change)
+                result[place] -= adjoint[span] @ (change @ self.latent_values[span])
+            if matrix is not None:
+                result[places] += 0.5 * self._traces(matrix, number, prior.precision_derivatives)
         return result
+
+    def moved(self, parameters: np.ndarray) -> "Mode":
+        return Mode(self.component, parameters, self)
 
     def nudged(self, step: np.ndarray) -> "Mode":
         """At parameters so close that the mode's derivative all but finds the new one."""
-        return Mode(self.component, self.parameters + step, self, self.sensitivity @ step)
+        return type(self)(self.component, self.parameters + step, self, self.sensitivity @ step)
 
     def draw_error(self, random: np.random.Generator) -> np.ndarray:
         """A draw of the latent values less their mode: normal, but about their mean."""
-        return self.skewness_shift + self._root @ random.standard_normal(self.component.n_latent)
+        return self.skewness_shift + self.factor.draw(random)
 
-    @cached_property
-    def _root(self) -> np.ndarray:
-        return self.factor.whitener()
+    def covariance_at(self, left: Design, rows: slice, right: Design, columns: slice) -> np.ndarray:
+        """Point by point, between two combinations of the latent values in two spans."""
+        return left.paired(self.covariance[rows, columns], right)
+
+    def times_covariance(self, right: np.ndarray) -> np.ndarray:
+        return self.covariance @ right
+
+    def cross(self, left: Design, weights: np.ndarray, right: Design) -> Any:
+        """``left' diag(weights) right``, in the form that ``trace_gradients`` takes."""
+        return left.cross(weights, right)
+
+    def trace_gradients(self, matrices: Sequence[Blocks]) -> np.ndarray:
+        """For each matrix, the gradient of ``trace(matrix @ covariance) / 2`` by the local parameters."""
+        result = []
+        for blocks in matrices:
+            matrix = np.zeros_like(self.covariance)
+            for rows, columns, block in blocks:
+                matrix[rows, columns] += block
+            result.append(self.pull_back(np.zeros(len(matrix)), -self.covariance @ matrix @ self.covariance))
+        return np.array(result)
 
     @cached_property
     def skewness_shift(self) -> np.ndarray:
@@ -116,10 +148,9 @@ class Mode:
     def curvature(self) -> np.ndarray:
         """A cheap Hessian by the local parameters: exact without latent values, a fair guess with them."""
         component = self.component
-        every = range(len(component.designs))
         result = np.zeros((len(self.parameters), len(self.parameters)))
         fixed = slice(component.n_coefficients)
-        result[fixed, fixed] = _cross_products(self.rows, every, component.designs)
+        result[fixed, fixed] = _cross_products(self.rows.second, component.designs)
         if component.n_latent:
             variance = slice(component.n_coefficients, None)
             through_mode = self._mixed_hessian.T @ self.sensitivity
@@ -135,10 +166,10 @@ class Mode:
     def _by_effect(self) -> "zip[tuple[Prior, np.ndarray, slice]]":
         return zip(self.priors, self.component.effect_parameters, self.component.effect_spans, strict=True)
 
-    def _search(self, near: "Mode | None", shift: Any) -> tuple[_Joint, Cholesky]:
-        """Newton's method. An old factor is kept while it still gains two digits of the mode a step."""
+    def _search(self, near: "Mode | None", shift: Any) -> tuple[Joint, Any]:
+        """Newton's method, with an old factor for as long as it serves."""
         joint = self._joint(near.latent_values + shift if near else np.zeros(self.component.n_latent))
-        factor, ridge, fresh = (near.factor, 0.0, False) if near else (*self._factorise(joint), True)
+        factor, is_exact, fresh = (near.factor, True, False) if near else (*self._factorise(joint), True)
         previous = np.inf
         for _ in range(_MOST_NEWTON_STEPS):
             step = -factor.solve(joint.gradient)
@@ -147,16 +178,16 @@ class Mode:
                 break
             finished = decrement < _SOLVED or (0.5 * previous < decrement < _ROUNDING)
             if finished and fresh:
-                if ridge:
+                if not is_exact:
                     break
                 return joint, factor
-            if not fresh and (finished or decrement > 1e-4 * previous):
-                (factor, ridge), fresh = self._factorise(joint), True
+            if not fresh and (finished or decrement > self._WORTH_KEEPING * previous):
+                (factor, is_exact), fresh = self._factorise(joint), True
                 continue
             joint, previous, fresh = self._advance(joint, step, decrement), decrement, False
         raise np.linalg.LinAlgError("the latent values have no mode at these parameters")
 
-    def _advance(self, joint: _Joint, step: np.ndarray, decrement: float) -> _Joint:
+    def _advance(self, joint: Joint, step: np.ndarray, decrement: float) -> Joint:
         length = 1.0
         if decrement > 1e-3:
             reach = np.abs(self.component.latent_predictors(step).T / self.component.units).max()
@@ -166,31 +197,70 @@ class Mode:
             if trial.value <= joint.value - 1e-4 * length * decrement or decrement < 1e-6:
                 return trial
             length /= 2.0
-        return joint
+        raise np.linalg.LinAlgError("no step lowers the joint density")
 
-    def _joint(self, latent_values: np.ndarray) -> _Joint:
+    def _joint(self, latent_values: np.ndarray) -> Joint:
         component = self.component
         predictors = self._fixed + component.latent_predictors(latent_values)
         rows = differentiate(component.log_density, predictors, component.data, component.latent, -component.weights)
         pulls = [prior.precision @ latent_values[span] for prior, _, span in self._by_effect()]
         pull = np.concatenate([np.zeros(0), *pulls])
         value = float(rows.value.sum() + 0.5 * latent_values @ pull)
-        return _Joint(latent_values, predictors, rows, value, component.to_latent(rows.first) + pull)
+        return Joint(latent_values, predictors, rows, value, component.to_latent(rows.first) + pull)
 
-    def _factorise(self, joint: _Joint) -> tuple[Cholesky, float]:
+    def _factorise(self, joint: Joint) -> tuple[Any, bool]:
+        """The Hessian's factor and True or, where it is not positive definite, one whose rows are less concave."""
+        second = joint.rows.second[np.ix_(self.component.latent, self.component.latent)]
+        with suppress(np.linalg.LinAlgError):
+            return self._factor(second), True
+        values, axes = np.linalg.eigh(second.transpose(2, 0, 1))
+        concave = np.einsum("nak,nk,nbk->abn", axes, np.minimum(values, 0.0), axes)
+        for share in (0.05, 0.25):
+            with suppress(np.linalg.LinAlgError):
+                return self._factor(second - share * concave), False
+        return self._factor(second - concave), False
+
+    def _factor(self, second: np.ndarray) -> Any:
+        """Given each row's second derivatives by the predictors that have latent values."""
         component = self.component
-        hessian = _cross_products(joint.rows, component.latent, component.latent_designs)
+        hessian = _cross_products(second, component.latent_designs)
         for prior, _, span in self._by_effect():
             hessian[span, span] += prior.precision
-        return ridged_cholesky(hessian, component.diagonal_span)
+        return ArrowCholesky(hessian, component.diagonal_span) if component.diagonal_span else Cholesky(hessian)
+
+    def _find_normaliser(self, near: "Mode | None") -> Derivatives | None:
+        """The part of the density that the latent values leave alone, once for each value of the response."""
+        component = self.component
+        if component.normaliser is None:
+            return None
+        others = [k for k in range(len(self._fixed)) if k not in component.latent]
+        if near and np.array_equal(near._fixed[others], self._fixed[others]):
+            return near._normaliser
+        rows = component.distinct_responses[0]
+        return differentiate(component.normaliser, self._fixed[:, rows], {"y": component.data["y"][rows]})
+
+    def _with_normaliser(self, rows: Derivatives) -> Derivatives:
+        if (own := self._normaliser) is None:
+            return rows
+        places, weights = self.component.distinct_responses[1], self.component.weights
+        value, first, second = (weights * part[..., places] for part in (own.value, own.first, own.second))
+        return Derivatives(rows.value - value, rows.first - first, rows.second - second, rows.third)
+
+    def _traces(self, matrix: np.ndarray, effect: int, changes: Sequence[Any]) -> np.ndarray:
+        """Of the matrix's block for one effect, times each change in that effect's precision."""
+        span = self.component.effect_spans[effect]
+        return np.array([np.einsum("ij,ij->", matrix[span, span], np.asarray(change)) for change in changes])
+
+    def _paired(self, matrix: np.ndarray, a: int, b: int) -> np.ndarray:
+        """The diagonal of ``Z[a] @ matrix @ Z[b]'``."""
+        designs, places = self.component.latent_designs, self.component.latent_spans
+        return designs[a].paired(matrix[places[a], places[b]], designs[b])
 
     def _trace_by_row(self, matrix: np.ndarray) -> np.ndarray:
         """The derivative of ``trace(matrix @ H) / 2`` by each row's predictors."""
-        designs, places = self.component.latent_designs, self.component.latent_spans
         result = np.zeros_like(self.predictors)
-        for a, b in combinations_with_replacement(range(len(designs)), 2):
-            paired = designs[a].paired(matrix[places[a], places[b]], designs[b])
-            result += (0.5 if a == b else 1.0) * paired * self.rows.third[a, b]
+        for a, b in combinations_with_replacement(range(len(self.component.latent)), 2):
+            result += (0.5 if a == b else 1.0) * self._paired(matrix, a, b) * self.rows.third[a, b]
         return result
 
     @cached_property
@@ -207,13 +277,13 @@ class Mode:
         return result
 
 
-def _cross_products(rows: Derivatives, predictors: Sequence[int], designs: Sequence[Design]) -> np.ndarray:
+def _cross_products(second: np.ndarray, designs: Sequence[Design]) -> np.ndarray:
     """The rows' second derivatives by whatever the designs multiply."""
     places = spans([design.width for design in designs])
     size = sum(design.width for design in designs)
     result = np.empty((size, size))
-    for a, b in combinations_with_replacement(range(len(predictors)), 2):
-        result[places[a], places[b]] = designs[a].cross(rows.second[predictors[a], predictors[b]], designs[b])
+    for a, b in combinations_with_replacement(range(len(designs)), 2):
+        result[places[a], places[b]] = designs[a].cross(second[a, b], designs[b])
         if a != b:
             result[places[b], places[a]] = result[places[a], places[b]].T
     return result

@@ -1,5 +1,6 @@
 """Maximising the likelihood: Newton's method without latent values, BFGS and a Newton finish with them."""
 
+import contextlib
 import logging
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ _TOLERANCE = 1e-10  # Newton decrement: twice the log-likelihood that is still t
 _FAR = 1.0  # a decrement above which the gradient's history says little about the curvature ahead
 _CONVERGED = 1e-6  # a decrement that puts every estimate within a thousandth of an SE of its optimum
 _FLAT = 1e-4  # curvature, per unit of linear predictor squared, below which a parameter has no optimum
+_VANISHED = 1e-9  # the slope at which a collapsing SD is left
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,9 @@ def _examine(problem: Problem, point: Laplace, free: np.ndarray, n_steps: int) -
 
 def _descend(point: Laplace, free: np.ndarray, exact_start: bool) -> tuple[Laplace, int]:
     """Step downhill until the decrement is tiny or no step helps."""
-    block = np.ix_(free, free)
-    newton = not point.has_latent_values
+    newton, free = not point.has_latent_values, free.copy()
     longest = 6.0 if newton else 2.0
-    model = (point.hessian if exact_start else point.curvature)[block]
+    model = (point.hessian if exact_start else point.curvature)[np.ix_(free, free)]
     for n_steps in range(_MOST_STEPS):
         factor = _positive_definite(model)
         step = np.zeros(len(free))
@@ -95,12 +96,31 @@ def _descend(point: Laplace, free: np.ndarray, exact_start: bool) -> tuple[Lapla
         if following is None or decrement < _TOLERANCE:
             return following or point, n_steps
         if newton or decrement > _FAR:
-            model = following.curvature[block]
+            model = following.curvature[np.ix_(free, free)]
         else:
             moved = (following.parameters - point.parameters)[free]
-            model = _bfgs_update(factor, moved, (following.gradient - point.gradient)[free])
+            model = bfgs_update(factor, moved, (following.gradient - point.gradient)[free])
+            following, collapsed = _follow_collapse(point, following)
+            model, free = model[np.ix_(~collapsed[free], ~collapsed[free])], free & ~collapsed
         point = following
     return point, _MOST_STEPS
+
+
+def _follow_collapse(before: Laplace, point: Laplace) -> tuple[Laplace, np.ndarray]:
+    """Take the log of an SD that is running to zero the whole way at once, and mark it.
+
+    Its slope falls as the SD squared, which BFGS would follow in dozens of short steps. The leap stands only if the
+    slope is as small as foretold and still points to zero, which rules out an optimum on the way.
+    """
+    fall, slope = before.parameters - point.parameters, point.gradient
+    power = np.log(before.gradient / slope) / fall
+    collapsed = (fall > 0.1) & (np.abs(power - 2.0) < 0.1) & (slope > _VANISHED) & (slope < 0.01)
+    if collapsed.any():
+        with contextlib.suppress(np.linalg.LinAlgError):
+            trial = point.moved(np.where(collapsed, 0.5 * np.log(_VANISHED / slope), 0.0))
+            if trial.value < point.value and (np.abs(trial.gradient[collapsed] / _VANISHED - 1.0) < 0.9).all():
+                return trial, collapsed
+    return point, np.zeros_like(collapsed)
 
 
 def _positive_definite(matrix: np.ndarray) -> Cholesky:
@@ -134,7 +154,7 @@ def _line_search(point: Laplace, step: np.ndarray) -> Laplace | None:
     return None
 
 
-def _bfgs_update(factor: Cholesky, moved: np.ndarray, change: np.ndarray) -> np.ndarray:
+def bfgs_update(factor: Cholesky, moved: np.ndarray, change: np.ndarray) -> np.ndarray:
     """With Powell's damping, which keeps the matrix positive definite where the surface is not convex."""
     matrix = factor.lower @ factor.lower.T
     expected = matrix @ moved

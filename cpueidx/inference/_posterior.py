@@ -73,12 +73,12 @@ class Posterior:
         values = _over_draws(function, self.predictors(points, draws, random), points.data)
         return np.where(points.undefined[:, None], np.nan, values)
 
-    def total(self, function: RowFunction, locate: Callable[[np.ndarray], Points], weights: np.ndarray) -> np.ndarray:
-        """The weighted sum of the function over points, for every draw."""
+    def totals(self, function: RowFunction, locate: Callable[[np.ndarray], Points], weights: np.ndarray) -> np.ndarray:
+        """The sums of the function over points, for each row of ``weights`` and every draw."""
         step, draws, random = 1 + _VALUES_AT_ONCE // self.size, np.arange(self.size), np.random.default_rng(0)
-        chunks = np.array_split(np.arange(len(weights)), -(-len(weights) // step))
+        chunks = np.array_split(np.arange(weights.shape[1]), -(-weights.shape[1] // step))
         return np.sum(
-            [weights[chunk] @ self.values(function, locate(chunk), draws, random) for chunk in chunks], axis=0
+            [weights[:, chunk] @ self.values(function, locate(chunk), draws, random) for chunk in chunks], axis=0
         )
 
     def pointwise(self, draws: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:

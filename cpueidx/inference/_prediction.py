@@ -26,6 +26,10 @@ class Remainder(Protocol):
     """
 
     @property
+    def is_shared(self) -> bool:
+        """Whether points share any of it. If not, each point stands for many draws, and a total averages it out."""
+
+    @property
     def variance(self) -> np.ndarray: ...
 
     def covariance(self, other: Any) -> np.ndarray:
@@ -37,8 +41,8 @@ class Remainder(Protocol):
     def variance_derivatives(self, weights: np.ndarray, cross: np.ndarray) -> np.ndarray:
         """Of ``weights @ variance``, given ``cross = B' diag(weights) B``."""
 
-    def cross_derivatives(self, weights: np.ndarray, other: Design, cross: np.ndarray) -> np.ndarray:
-        """Of ``cross = B' diag(weights) other``, with ``other`` held still."""
+    def cross_derivatives(self, weights: np.ndarray, other: Design, cross: np.ndarray) -> np.ndarray | None:
+        """Of ``cross = B' diag(weights) other``, with ``other`` held still; None if they are zero."""
 
 
 @dataclass(frozen=True)
@@ -108,8 +112,7 @@ class Prediction:
         """Between the predictors of each point, of shape (predictors, predictors, points)."""
         result = np.zeros((len(self.mean), *self.mean.shape))
         for a, b in product(self.effects, repeat=2):
-            block = self.mode.covariance[a.span, b.span]
-            result[a.predictor, b.predictor] += a.design.paired(block, b.design)
+            result[a.predictor, b.predictor] += self.mode.covariance_at(a.design, a.span, b.design, b.span)
             if a is b and a.projection.remainder:
                 result[a.predictor, a.predictor] += a.projection.remainder.variance
         return result

@@ -27,6 +27,9 @@ class Boundary:
     crs: str | None
     source: str
 
+    def __repr__(self) -> str:
+        return self.source
+
 
 def read_boundary(path: Source, **reading: Any) -> Boundary:
     """Read a survey's outline, which may have holes and several parts, to pass to ``index``.

@@ -53,6 +53,7 @@ ROLES = {
     "broken": Role("broken hooks", "count", "broken_hook broken_hooks miss_broken"),
     "missing": Role("missing hooks", "count", "missing_hook missing_hooks"),
     "sampled": Role("hooks whose condition was seen", "count", "total_sampled hooks_sampled sampled_hooks"),
+    "bait_returned": Role("the whole set's hooks that came back with bait", "count", "baits_returned"),
     "catch": Role(
         "the whole set's catch of the target",
         "amount",
@@ -76,6 +77,10 @@ class _Shared(dict):
 
     def __deepcopy__(self, memo: dict) -> "_Shared":
         return self
+
+
+class WhereFound(dict[str, str]):
+    """Headers for roles, chosen for several files at once, so that any one of them may lack some."""
 
 
 def simplified(header: object) -> str:
@@ -212,6 +217,8 @@ def _checked_choices(table: pd.DataFrame, chosen: Mapping[str, str]) -> dict[str
             raise InputError(f"--column {role}={name}: there is no role {role!r}. Use {listed(ROLES, 40, 'or')}.")
         alike = [column for column in table.columns if simplified(column) == simplified(name)]
         if name not in table and len(alike) != 1:
+            if isinstance(chosen, WhereFound):
+                continue
             raise _no_such_column(table, name, f"--column {role}={name}")
         result[role] = name if name in table else alike[0]
     if len(set(result.values())) < len(result):

@@ -56,7 +56,8 @@ def _layouts(head: str, separator: str) -> Iterator[Layout]:
         if n_without_roles is not None and (n_without_roles := n_without_roles + (not n_roles)) > 8:
             return  # well into the rows below a likely header
         is_numbers = sum(map(looks_numeric, named)) > len(named) / 2 and not (n_roles and number == 0)
-        if len(named) < 1 + (separator == " ") or is_numbers:
+        is_split_wrongly = separator == " " and (len(named) < 2 or any(name.count(",") > 2 for name in named))
+        if not named or is_numbers or is_split_wrongly:
             continue
         below = [row for _, _, row in rows[number + 1 : number + 40] if any(cell.strip() for cell in row)]
         width = Counter(map(len, below)).most_common(1)[0][0] if below else len(names)

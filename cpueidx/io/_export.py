@@ -151,7 +151,9 @@ def _log_covariance(stored: Stored, years: np.ndarray, relative: bool) -> np.nda
 
 def _is_biomass(measure: str | None, stored: Stored) -> bool:
     if measure is None:
-        measure = "biomass" if re.match("tweedie|delta|lognormal", str(stored.fit.get("model"))) else "numbers"
+        says_weight = "unit" in stored.table and str(stored.table["unit"].iloc[0]).endswith(", in weight")
+        is_family_of_weights = re.match("tweedie|delta|lognormal", str(stored.fit.get("model")))
+        measure = "biomass" if says_weight or is_family_of_weights else "numbers"
         remark(f"The index is taken to be in {measure} (--measure says otherwise).")
     require_choice("--measure", measure, ("numbers", "biomass"))
     return measure == "biomass"

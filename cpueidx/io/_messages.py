@@ -1,5 +1,6 @@
 """The three ways in which the library speaks: an error, a warning, and a remark on what it chose."""
 
+import difflib
 import logging
 import sys
 import warnings
@@ -69,3 +70,11 @@ def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
     choices = list(choices)
     if value not in choices:
         raise InputError(f"{name} is {value!r}, but must be {listed(map(repr, choices), 20, 'or')}.")
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the valid name most like a wrong one, or else lists them."""
+    names = {own.casefold(): own for own in known}
+    if near := difflib.get_close_matches(name.casefold(), names, n=1, cutoff=0.5):
+        return f"Did you mean {names[near[0]]!r}?"
+    return f"Use {listed(map(repr, names.values()), 20, 'or')}." if names else "There are none."

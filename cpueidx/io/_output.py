@@ -18,7 +18,9 @@ from ._messages import InputError
 from ._reading import Source
 
 _RESULT = re.compile(
-    r"(index|covariance|runs)\.csv|fit\.json|report\.html|model\.cpueidx|posterior\.nc|comparison\.(csv|html|png)|"
+    r"(index|covariance|regions|distribution|design_based|runs|observations|curves|profiles|parameters|partition|"
+    r"final|quantities|scores|correlations|draws|simulated)\.csv|mode\.dat|"
+    r"fit\.json|report\.html|model\.cpueidx|posterior\.nc|comparison\.(csv|html|png)|"
     r"diagnostics/(selection|cross_validation|residuals|dispersion|"
     r"predictive_checks|residual_gam|residual_tree|influence|steps|retrospective|morans_i|cdi_\d+_\w*)\.(csv|png)"
 )
@@ -32,9 +34,9 @@ def to_csv(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n", float_format="%.10g")
 
 
-def to_json(document: Mapping[str, Any]) -> str:
+def to_json(document: Mapping[str, Any], indent: int | None = 2) -> str:
     """Strict JSON: a number that is not finite becomes null."""
-    return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"
+    return json.dumps(_plain(document), indent=indent, allow_nan=False) + "\n"
 
 
 def require_writable(folder: Source, inputs: Iterable[Source]) -> None:
@@ -116,6 +118,8 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
     if hasattr(value, "tolist"):
         return _plain(value.tolist())
     return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value

@@ -63,13 +63,13 @@ def require_index_table(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(year=numbers(table, "year").astype(int), note=notes, **values).sort_values("year")
 
 
-def json_object(content: bytes, source: str) -> dict[str, Any]:
+def json_object(content: bytes, source: str, remedy: str = "Run the index again.") -> dict[str, Any]:
     try:
         document = json.loads(content)
     except (ValueError, RecursionError):
         document = None
     if not isinstance(document, dict):
-        raise InputError(f"{source} is damaged. Run the index again.")
+        raise InputError(f"{source} is damaged. {remedy}")
     return document
 
 

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ._columns import (
     HOOK_OUTCOMES,
+    WhereFound,
     are_hook_outcomes,
     describe_names,
     has_role,
@@ -16,6 +18,7 @@ from ._columns import (
     with_standard_names,
 )
 from ._dates import DATE_ORDERS, dates
+from ._joining import joined
 from ._messages import InputError, remark, require_choice
 from ._origin import header_of, rows_of, source_of
 from ._reading import Reading, Source
@@ -34,7 +37,7 @@ _UNIT_IN_HEADER = {
 
 
 def read_survey(
-    path: Source,
+    path: Source | Sequence[Source],
     *,
     columns: Mapping[str, str] | None = None,
     soak_unit: str | None = None,
@@ -49,6 +52,8 @@ def read_survey(
     The result has standard column names, a ``year`` even if the file has only dates, the soak in minutes, broken and
     missing hooks added to ``empty``, and each row's line in ``source_line``. Rows with missing values are kept: a
     model leaves out those that lack something it needs. Impossible hook counts, soaks or positions are an error.
+
+    A list of paths gives all their sets in one table, with each file's name in the column ``survey``.
 
     The arguments settle what a file leaves open.
 
@@ -69,7 +74,17 @@ def read_survey(
     missing
         Further spellings of a missing value.
     """
-    table = read_unchecked(path, columns, soak_unit, date_order, Reading(decimal, encoding, sheet, missing))
+    reading = Reading(decimal, encoding, sheet, missing)
+    if not isinstance(path, list | tuple):
+        return _read_one(cast(Source, path), columns, soak_unit, date_order, reading)
+    shared = WhereFound(columns or {}) if len(path) > 1 else columns
+    return joined([_read_one(own, shared, soak_unit, date_order, reading) for own in path], columns or {})
+
+
+def _read_one(
+    path: Source, columns: Mapping[str, str] | None, soak_unit: str | None, date_order: str | None, reading: Reading
+) -> pd.DataFrame:
+    table = read_unchecked(path, columns, soak_unit, date_order, reading)
     describe_names(table)
     if has_hook_condition(table) and "catch" not in (columns or {}):
         table = with_year(table)

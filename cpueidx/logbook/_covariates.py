@@ -9,6 +9,7 @@ from ..io._columns import find_column, require_columns, with_standard_names
 from ..io._dates import dates, hours
 from ..io._messages import InputError, remark
 from ..io._values import numbers, require_valid
+from ._baits import effective_hooks
 
 _LUNATION_DAYS = 29.530589
 
@@ -63,6 +64,7 @@ DERIVED: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "days_from_full_moon": days_from_full_moon,
     "start_bin": start_bin,
     "cell": five_degree_cell,
+    "effective_hooks": effective_hooks,
 }
 
 
@@ -70,7 +72,7 @@ def with_derived(sets: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """The sets, with any of the named covariates that they lack and that can be worked out."""
     wanted = [name for name in dict.fromkeys(names) if name in DERIVED and not find_column(sets, name)]
     for name in wanted:
-        remark(f"{name} is not a column, so it is worked out from each set's date, time or position.")
+        remark(f"{name} is not a column, so it is worked out from each set's date, time, position or baits.")
     return sets.assign(**{name: DERIVED[name](sets) for name in wanted})
 
 

@@ -1,6 +1,6 @@
 """The share of hooks that lose their bait."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from ._estimator import IndexEstimator
 from ._field import FieldChoice
 from ._fit import Measure, ratio_of_sums
 from ._hook_sets import leave_out_few_hooks, lost_and_sampled, outcome_columns, sampled_hooks, yearly_formula
-from ._inputs import resolved_columns, wants_field
+from ._inputs import resolved_columns
+from ._layout import Layout
 from ._screening import Screen
 from ._specification import Specification
 from .families._binomial import Binomial
@@ -32,28 +33,37 @@ class BaitLoss(IndexEstimator):
     competition for hooks and is not an index of abundance. The parameters are those of ``HookCompetition``.
     """
 
+    formula: str | None
+    smoothness: float
+    set_noise: bool
+    min_hooks: int | None
+
     def __init__(
         self,
         *,
         formula: str | None = "~ soak",
         field: str | None = "auto",
+        time_field: str | None = None,
+        mesh: Any = None,
+        mesh_cutoff: float | None = None,
+        mesh_spacing: float | None = None,
+        anisotropy: bool = False,
+        barrier: Any = None,
+        set_noise: bool = False,
         smoothness: float = 1.0,
         per_year: bool = False,
         min_hooks: int | None = None,
         crs: str | None = None,
     ) -> None:
-        self.formula = formula
-        self.field = field
-        self.smoothness = smoothness
-        self.per_year = per_year
-        self.min_hooks = min_hooks
-        self.crs = crs
+        self._store(locals())
 
     def _specify(self, sets: pd.DataFrame) -> Specification:
         observed = outcome_columns(sets, needs_empty=False)
         formulas = [yearly_formula(self.formula)]
-        fields = [FieldChoice(0, "bait_lost", self.smoothness)] if wants_field(self.field, sets) else []
-        return Specification(_LostBaits, formulas, resolved_columns(sets, formulas), observed, fields)
+        layout, columns = Layout.of(self.get_params(), sets), resolved_columns(sets, formulas)
+        fields = [FieldChoice(0, "bait_lost", self.smoothness)] if layout else []
+        noisy = {0: "bait_lost"} if self.set_noise else {}
+        return Specification(_LostBaits, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
 
     def _screen(self, screen: Screen) -> None:
         leave_out_few_hooks(screen, self.min_hooks)

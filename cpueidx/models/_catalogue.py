@@ -15,7 +15,7 @@ from .families._hooks import HOOK_FAMILIES
 from .formula._formula import Formula
 from .formula._syntax import Node
 
-MODELS = (*HOOK_FAMILIES, *FAMILIES)
+MODELS = (*HOOK_FAMILIES, *FAMILIES, "preference")
 
 
 def choose_model(name: str | None, sets: pd.DataFrame, formula: str | None) -> tuple[str, IndexEstimator]:

@@ -1,15 +1,19 @@
 """The plane on which one fit measures distance, and putting any table's positions on it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import shapely
 
+from ..io._boundary import Boundary
 from ..io._columns import require_columns
 from ..io._messages import InputError, remark, warn
-from ..io._origin import complaint, source_of
+from ..io._origin import complaint, header_of, source_of
 from ..io._survey import position_columns
 from ..io._values import numbers
+from ..spatial._domain import domain_from_rings
 from ..spatial._projection import Plane
 
 _BEYOND_ANY_KM = 25_000.0
@@ -27,7 +31,9 @@ class Chart:
     def for_sets(cls, sets: pd.DataFrame, crs: str | None) -> "Chart":
         plane = None if crs is None else Plane(str(crs))
         if position_columns(sets) == ("x", "y"):
-            remark(f"x and y are taken as {'km' if xy_units_per_km(_xy(sets)) == 1 else 'metres'} on a map projection.")
+            remark(
+                f"x and y are taken as {'km' if _xy_units_per_km(_xy(sets)) == 1 else 'metres'} on a map projection."
+            )
             return cls(plane, True)
         longitude, latitude = numbers(sets, "longitude"), numbers(sets, "latitude")
         chart = cls(plane, True) if plane else _utm_of_xy(sets) or cls(Plane.around(longitude, latitude), False)
@@ -71,8 +77,31 @@ class Chart:
             raise InputError(complaint(table, lost, "longitude", fault, "Correct it, or choose another --crs."))
         return positions
 
+    def shape(self, boundary: Boundary) -> shapely.Geometry:
+        """In km."""
+        if boundary.crs is None and not self.reads_xy:
+            raise InputError(
+                f"{boundary.source} has x and y, but the sets have degrees. Name their projection with --crs."
+            )
+        per_km = 1.0 if boundary.crs else _xy_units_per_km(np.concatenate(boundary.parts[0]))
+        parts = [[ring / per_km for ring in rings] for rings in boundary.parts]
+        return domain_from_rings(parts, boundary.crs, self.plane)
 
-def xy_units_per_km(values: np.ndarray) -> float:
+    def doubt_units(self, sets: pd.DataFrame, say: Callable[[str], None]) -> None:
+        """Small distances in km start near zero; degrees seldom do."""
+        if self.columns(sets) != ("x", "y"):
+            return
+        low, high = _xy(sets).min(axis=0), _xy(sets).max(axis=0)
+        could_be = (low >= [-180, -90]).all() and (high <= [360, 90]).all()
+        if could_be and np.hypot(*np.clip(0.0, low, high)) > np.hypot(*(high - low)):
+            x, y = header_of(sets, "x"), header_of(sets, "y")
+            say(
+                f"{source_of(sets)}: {x} and {y} look like degrees, not km. If they are, say so with --column "
+                f"longitude={x[1:-1]} --column latitude={y[1:-1]}. If they are km, measure them from within the survey."
+            )
+
+
+def _xy_units_per_km(values: np.ndarray) -> float:
     """x and y are in km, unless they are too large to be: then they are in metres."""
     return 1000.0 if np.nanmax(np.abs(values), initial=0.0) > _BEYOND_ANY_KM else 1.0
 
@@ -82,7 +111,7 @@ def _xy(table: pd.DataFrame) -> np.ndarray:
 
 
 def _xy_km(table: pd.DataFrame) -> np.ndarray:
-    return _xy(table) / xy_units_per_km(_xy(table))
+    return _xy(table) / _xy_units_per_km(_xy(table))
 
 
 def _utm_of_xy(sets: pd.DataFrame) -> Chart | None:

@@ -36,6 +36,8 @@ def default_formula(sets: pd.DataFrame, presence: bool) -> Formula:
         require_columns(sets, ["effort"])
         log_effort = f"log({_named(sets, 'effort')})"
         terms += [log_effort] * (sets["effort"].nunique() > 1) if presence else [f"offset({log_effort})"]
+        if "bait_returned" in sets and not presence:
+            remark("To allow for lost baits, use offset(log(effective_hooks)) or --model censored-poisson.")
     elif not is_rate:
         remark("There is no effort column, so the index is the catch of a set (--column effort=NAME names one).")
     return Formula.read(f"{f'I({response} > 0)' if presence else response} ~ {' + '.join(terms)}")

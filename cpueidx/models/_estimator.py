@@ -12,6 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 from ..diagnostics._checks import run_checks
 from ..diagnostics._residuals import residuals
 from ..index._annual import annual_index
+from ..index._distribution import distribution
+from ..index._options import Options
 from ..inference._derivatives import RowFunction
 from ..io._columns import require_columns, resolve_column
 from ..io._messages import InputError, require_choice, warn
@@ -22,9 +24,11 @@ from ..io._values import numbers, require_valid
 from ._findings import report_findings, report_new_levels
 from ._fit import Fit, Measure
 from ._inputs import checked_columns, checked_weights
-from ._latent import Rows
+from ._latent import RandomPart, Rows
+from ._layout import settled_arguments
 from ._saving import save
 from ._screening import Screen
+from ._set_noise import SetNoise
 from ._specification import Specification
 from ._summary import Summary, summarise
 
@@ -73,6 +77,7 @@ class IndexEstimator(BaseEstimator, ABC):
         strata: Any = None,
         cell_area: float | None = None,
         reference: Mapping[str, Any] | None = None,
+        region: str | None = None,
         n_bootstrap: int = 15_000,
         seed: Seed = 0,
         return_covariance: bool = False,
@@ -86,15 +91,36 @@ class IndexEstimator(BaseEstimator, ABC):
         - ``"dirichlet"``: over the stations, each weighted by the part of the domain nearest to it.
         - ``"area"``: each stratum's pooled rate weighted by its area, from ``strata`` or the grid, with the SE of
           ``n_bootstrap`` stratified draws. It uses the sets but not the fitted parameters.
+        - ``"stratified"``: each stratum's mean of catch over effort, weighted by its area, with the design's SE.
+          It too leaves the parameters aside. With no strata, the domain is one stratum.
         - ``"reference"``: the model's mean with covariates held still. The default otherwise.
 
         ``bias_correction`` is ``"mean"``, ``"epsilon"`` or ``"none"``. ``reference`` holds covariates at chosen
         values in place of the median or the commonest level. Grids, boundaries and strata may be paths.
+
+        ``region`` names a column of the grid. The table then has an index for each of its values, under ``region``.
         """
         domain = {"grid": grid, "boundary": boundary, "strata": strata, "cell_area": cell_area, "reference": reference}
         method = {"bias_correction": bias_correction, "n_bootstrap": n_bootstrap, "seed": seed}
-        index = annual_index(self._fitted(), aggregate, **domain, **method)
+        index = annual_index(self._fitted(), aggregate, region, **domain, **method)
         return (index.table, index.covariance) if return_covariance else index.table
+
+    def distribution(
+        self,
+        grid: Any = None,
+        *,
+        bias_correction: str = "mean",
+        boundary: Any = None,
+        cell_area: float | None = None,
+        reference: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Each year's centre of gravity and effective area occupied, with SEs. The arguments are those of ``index``.
+
+        The centre is ``x_km`` and ``y_km`` on the fit's projection, with ``longitude`` and ``latitude`` if that is
+        known. ``effective_area_km2`` would hold the whole stock at the density that the average fish lives in.
+        """
+        domain = {"grid": grid, "boundary": boundary, "cell_area": cell_area, "reference": reference}
+        return distribution(self._fitted(), Options.checked(**domain, bias_correction=bias_correction))
 
     def score(self, X: pd.DataFrame, y: Any = None) -> float:
         """The mean log predictive density of the sets, for cross-validation. Higher is better."""
@@ -123,7 +149,7 @@ class IndexEstimator(BaseEstimator, ABC):
         if X is not None:
             table, complete = self._new_table(X, fit.specification.covariates)
             rows = fit.locate(table.iloc[complete])
-        predictors = fit.predictors(rows, random if latent == "new" else None)
+        predictors = fit.predictors(rows, (RandomPart,) if latent == "new" else (SetNoise,), random)
         return self._simulated(fit.specification, rows.table, predictors, random)
 
     def summary(self) -> Summary:
@@ -153,6 +179,10 @@ class IndexEstimator(BaseEstimator, ABC):
         predictors: np.ndarray,
         random: np.random.Generator,
     ) -> pd.DataFrame: ...
+
+    def _store(self, arguments: Mapping[str, Any]) -> None:
+        for name in self._get_param_names():
+            setattr(self, name, arguments[name])
 
     def _screen(self, screen: Screen) -> None:
         """Leave out any further sets."""
@@ -238,14 +268,14 @@ class IndexEstimator(BaseEstimator, ABC):
     def _refitted(self, kept: np.ndarray | slice = slice(None), **changes: Any) -> Self:
         """A copy with changed arguments, fitted to some of the same sets. A default formula is not chosen again."""
         fit = self._fitted()
-        changes = {"formula": str(fit.specification.formulas[0])} | changes
+        changes = {"formula": str(fit.specification.formulas[0])} | settled_arguments(fit) | changes
         return clone(self).set_params(**changes).fit(fit.sets.iloc[kept], None, self._sample_weight[self._used][kept])
 
     def _state(self) -> dict[str, Any]:
         fit = self._fitted()
         return {
             "arguments": self._arguments,
-            "chosen": self._defaults_chosen(),
+            "chosen": self._defaults_chosen() | settled_arguments(fit),
             "sets": self._given,
             "sample_weight": self._sample_weight,
             "needed": self._needed,

@@ -34,6 +34,8 @@ class FieldChoice:
 class MaternTerm:
     """One year's field at its distinct positions; the parameters are the logs of the range in km and the SD."""
 
+    is_sparse = False
+
     def __init__(self, sites: Sites, smoothness: float) -> None:
         self.sites, self.smoothness = sites, smoothness
         self._latest: Correlation | None = None
@@ -55,22 +57,27 @@ class MaternTerm:
         return Prior(precision, log_determinant, derivatives, [-change.trace(), -2.0 * size], solve)
 
 
-class YearlyField(RandomPart):
+class Field(RandomPart):
     collapse_advice = (
         "it has collapsed to zero: the sets show no pattern in space beyond chance, and the fit is the same as one "
         "without it. Nothing needs mending; --field none is simpler if every field has collapsed."
     )
 
-    def __init__(self, choice: FieldChoice, rows: Rows, informative: np.ndarray, unit: float) -> None:
+    def __init__(self, choice: FieldChoice, rows: Rows) -> None:
         assert rows.positions is not None
         self.label, self.predictor, self.smoothness = choice.label, choice.predictor, choice.smoothness
         self.title = f"{self.label.replace('_', ' ')} field"
         self._years = numbers(rows.table, "year")
         self._positions = rows.positions
-        self._modelled_years = np.unique(self._years[informative])
         self._effects: dict[float, Effect] = {}
-        spacing = station_spacing([rows.positions[self._years == year] for year in np.unique(self._years)])
         self.extent_km = float(np.hypot(*np.ptp(rows.positions, axis=0)))
+
+
+class YearlyField(Field):
+    def __init__(self, choice: FieldChoice, rows: Rows, informative: np.ndarray, unit: float) -> None:
+        super().__init__(choice, rows)
+        self._modelled_years = np.unique(self._years[informative])
+        spacing = station_spacing([self._positions[self._years == year] for year in np.unique(self._years)])
         self.starts = {
             f"log_range_km[{self.label}]": float(np.log(spacing / np.sqrt(4.0 * self.smoothness))),
             f"log_sd[{self.label}]": float(np.log(unit)),
@@ -108,14 +115,16 @@ def _sites(positions: np.ndarray, year: float) -> tuple[Sites, np.ndarray]:
     distinct, site_of_row = np.unique(positions.round(9), axis=0, return_inverse=True)
     if len(distinct) > MOST_STATIONS:
         raise InputError(
-            f"{year:g} has {len(distinct):,} distinct positions, and a field can take {MOST_STATIONS:,} a year. "
-            "Round the positions, or use --field none."
+            f"{year:g} has {len(distinct):,} distinct positions, and an exact field can take {MOST_STATIONS:,} a year. "
+            "Round the positions, or use --field matern with a smoothness of 1, which can go on a mesh."
         )
     return Sites(distinct), site_of_row
 
 
 class _KrigingError:
     """The engine's view of kriging. The weights depend on the range but not on the SD."""
+
+    is_shared = True
 
     def __init__(self, kriged: Kriged, field_variance: float) -> None:
         self.kriged, self.field_variance = kriged, field_variance

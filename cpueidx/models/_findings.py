@@ -25,7 +25,13 @@ def report_findings(fit: Fit) -> None:
                     "left out (aliased). The fit is the same without; drop a term, or merge levels, to be rid of this."
                 )
     skipped = sorted(set(range(fit.years[0], fit.years[-1])) - {*fit.years, *fit.year_notes})
-    if skipped:
+    if skipped and fit.links_years:
+        has_estimate = fit.modelled_years != fit.years
+        note = "not sampled: predicted from other years" if has_estimate else "no estimate: not sampled"
+        fit.year_notes.update({year: [note] for year in skipped})
+        outcome = "predicts them" if has_estimate else "steps through them, but with a year term they have no estimate"
+        warn(f"There are no sets in {listed(skipped)}. The field {outcome}.")
+    elif skipped:
         warn(f"There are no sets in {listed(skipped)}, so the index has no row there.")
 
 

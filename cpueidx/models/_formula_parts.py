@@ -87,7 +87,7 @@ class RandomIntercept(_Independent, RandomPart):
         codes = self.codes(rows.table)
         design = Design(len(rows), [Coded(np.maximum(codes, 0), 1.0 * (codes >= 0), len(self.levels))])
         variance = np.exp(2.0 * parameters[0]) * (codes < 0)
-        return Projection(self.effect, design, _NewLevels(self._keys(rows.table).to_numpy(), variance))
+        return Projection(self.effect, design, NewLevels(self._keys(rows.table).to_numpy(), variance))
 
     def draw(self, rows: Rows, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
         codes, levels = self._keys(rows.table).factorize(sort=True)
@@ -98,13 +98,14 @@ class RandomIntercept(_Independent, RandomPart):
         return pd.Index(names[0] if len(names) == 1 else list(map(":".join, zip(*names, strict=True))), dtype=object)
 
 
-class _NewLevels:
-    """The remainder at rows whose level was not fitted."""
+class NewLevels:
+    """The remainder at rows whose level was not fitted. With no ``keys``, no two rows share a level."""
 
-    def __init__(self, keys: np.ndarray, variance: np.ndarray) -> None:
-        self.keys, self.variance = keys, variance
+    def __init__(self, keys: np.ndarray | None, variance: np.ndarray) -> None:
+        self.keys, self.variance = np.arange(len(variance)) if keys is None else keys, variance
+        self.is_shared = keys is not None
 
-    def covariance(self, other: "_NewLevels") -> np.ndarray:
+    def covariance(self, other: "NewLevels") -> np.ndarray:
         codes = pd.factorize(np.concatenate([self.keys, other.keys]))[0]
         return (codes[: len(self.keys), None] == codes[len(self.keys) :]) * other.variance
 
@@ -114,5 +115,5 @@ class _NewLevels:
     def variance_derivatives(self, weights: np.ndarray, cross: np.ndarray) -> np.ndarray:
         return np.array([2.0 * weights @ self.variance])
 
-    def cross_derivatives(self, weights: np.ndarray, other: Design, cross: np.ndarray) -> np.ndarray:
-        return np.zeros((1, *cross.shape))
+    def cross_derivatives(self, weights: np.ndarray, other: Design, cross: np.ndarray) -> None:
+        return None

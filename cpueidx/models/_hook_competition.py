@@ -15,12 +15,22 @@ from ._estimator import IndexEstimator, Seed
 from ._field import FieldChoice
 from ._fit import Fit, Measure
 from ._hook_sets import leave_out_few_hooks, outcome_columns, outcome_counts, sampled_hooks, yearly_formula
-from ._inputs import resolved_columns, wants_field
+from ._inputs import resolved_columns
+from ._layout import Layout
+from ._mixed_detail import (
+    WHOLE_LINE,
+    has_only_catches,
+    mixed_defaults,
+    screen_mixed,
+    seen_counts,
+    suggest_mixed,
+    with_years_pooled,
+)
 from ._screening import Screen
 from ._specification import Specification
-from .families._hooks import HOOK_FAMILIES, SAMPLED, UNSAMPLED, HookFamily, Mem
-
-_WHOLE_LINE = ("catch", "other_catch", "effort")
+from .families._clustered_hooks import ClusteredMem1
+from .families._hooks import HOOK_FAMILIES, SAMPLED, SEEN, UNSAMPLED, HookFamily, Mem
+from .formula._formula import CONSTANT
 
 
 class HookCompetition(IndexEstimator):
@@ -42,13 +52,20 @@ class HookCompetition(IndexEstimator):
     formula, other_formula
         Covariates, such as ``"~ depth"``. ``formula`` applies to both rates unless ``other_formula`` is given.
     field
-        ``"matern"``, ``"none"``, or ``"auto"`` for a field whenever the sets have positions.
+        ``"matern"``, ``"exact"``, ``"none"``, or ``"auto"`` for a field whenever the sets have positions.
+    time_field, mesh, mesh_cutoff, mesh_spacing, anisotropy, barrier, set_noise
+        As in ``StandardisedCPUE``, on both rates.
     smoothness
         Of the Matérn covariance: 0.5, 1, 1.5 or 2.5.
     shared_parameters
         Give the two rates' fields one range and one SD.
     whole_line
         Use the unsampled hooks too, from the whole line's ``catch``, ``other_catch`` and ``effort`` (hooks).
+    mixed_detail
+        Use sets that have those three totals but no hook condition too. For MEM1 only. All years
+        then share one escape probability, the other species' years are random intercepts, and a set's counts may
+        vary more than a multinomial's. The defaults become
+        ``time_field="iid"`` and, if every set has a vessel, ``formula="~ (1 | vessel)"``.
     mean_soak
         Give every set its year's mean soak. With no field or covariates, the fit is then the closed form.
     per_year
@@ -59,6 +76,17 @@ class HookCompetition(IndexEstimator):
         The projection for distances, such as ``"EPSG:32620"``. By default it is chosen from the stations.
     """
 
+    variant: str
+    formula: str | None
+    other_formula: str | None
+    set_noise: bool
+    smoothness: float
+    shared_parameters: bool
+    whole_line: bool
+    mixed_detail: bool
+    mean_soak: bool
+    min_hooks: int | None
+
     def __init__(
         self,
         *,
@@ -66,25 +94,23 @@ class HookCompetition(IndexEstimator):
         formula: str | None = None,
         other_formula: str | None = None,
         field: str | None = "auto",
+        time_field: str | None = None,
+        mesh: Any = None,
+        mesh_cutoff: float | None = None,
+        mesh_spacing: float | None = None,
+        anisotropy: bool = False,
+        barrier: Any = None,
+        set_noise: bool = False,
         smoothness: float = 1.0,
         shared_parameters: bool = False,
         whole_line: bool = False,
+        mixed_detail: bool = False,
         mean_soak: bool = False,
         per_year: bool = False,
         min_hooks: int | None = None,
         crs: str | None = None,
     ) -> None:
-        self.variant = variant
-        self.formula = formula
-        self.other_formula = other_formula
-        self.field = field
-        self.smoothness = smoothness
-        self.shared_parameters = shared_parameters
-        self.whole_line = whole_line
-        self.mean_soak = mean_soak
-        self.per_year = per_year
-        self.min_hooks = min_hooks
-        self.crs = crs
+        self._store(locals())
 
     def predict(
         self,
@@ -106,7 +132,8 @@ class HookCompetition(IndexEstimator):
         require_choice("outcome", outcome, HOOK_OUTCOMES[: 3 if fit.family is Mem else 4])
         place = HOOK_OUTCOMES.index(outcome)
         distribution = partial(_family(fit.specification).distribution, outcome=place)
-        return residuals(fit, kind, seed, distribution, fit.data[SAMPLED[place]])
+        values = residuals(fit, kind, seed, distribution, fit.data[SAMPLED[place]])
+        return values.mask(has_only_catches(fit.sets)) if outcome in ("baited", "empty") else values
 
     def _specify(self, sets: pd.DataFrame) -> Specification:
         require_choice("variant", self.variant, HOOK_FAMILIES)
@@ -114,25 +141,35 @@ class HookCompetition(IndexEstimator):
         observed = outcome_columns(sets, family is not Mem, also=("soak",)) | {"soak": "positive"}
         if self.whole_line and family is Mem:
             raise InputError("The whole-line likelihood needs empty hooks to be modelled. Use mem1 or mem2.")
-        texts = (self.formula, self.other_formula or self.formula, None)
-        formulas = [yearly_formula(text) for text in texts[: len(family.predictors)]]
+        arguments = self.get_params()
+        if self.mixed_detail:
+            family, arguments, observed = ClusteredMem1, mixed_defaults(arguments, sets), {"soak": "positive"}
+        else:
+            suggest_mixed(sets)
+        formulas = [yearly_formula(text) for text in (arguments["formula"], self.other_formula or arguments["formula"])]
+        if self.mixed_detail and sets["year"].nunique() > 2:
+            formulas[1] = with_years_pooled(formulas[1])
+        formulas += [CONSTANT if self.mixed_detail else yearly_formula(None)] * (len(family.predictors) - 2)
         labels = ("shared", "shared") if self.shared_parameters else ("target", "other")
-        fields = [FieldChoice(k, label, self.smoothness) for k, label in enumerate(labels)]
-        columns = resolved_columns(sets, formulas)
-        return Specification(family, formulas, columns, observed, fields if wants_field(self.field, sets) else [])
+        layout, columns = Layout.of(arguments, sets), resolved_columns(sets, formulas)
+        fields = [FieldChoice(k, label, self.smoothness) for k, label in enumerate(labels)] if layout else []
+        noisy = dict(enumerate(labels)) if arguments["set_noise"] else {}
+        return Specification(family, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
 
     def _publish(self, fit: Fit) -> None:
         super()._publish(fit)
         sums = pd.DataFrame((_tallies(fit.sets) * fit.weights).T).groupby(fit.set_years).sum().to_numpy().T
-        soak = sums[4] / sums[5]
+        soak = sums[4] / np.where(sums[5] > 0, sums[5], np.nan)
         target, other, escape = _family(fit.specification).closed_form(sums[:4], soak)
         columns = {"rate_target": target, "rate_other": other, "escape": 0.0 if fit.family is Mem else escape}
         self.closed_form_ = pd.DataFrame({"year": fit.years, **columns, "mean_soak": soak})
 
     def _screen(self, screen: Screen) -> None:
+        if self.mixed_detail:
+            screen_mixed(screen)
         leave_out_few_hooks(screen, self.min_hooks)
         years, baited = numbers(screen.sets, "year"), numbers(screen.sets, "baited")
-        stripped = ~np.isin(years, years[screen.kept & (baited > 0)])
+        stripped = ~np.isin(years, years[screen.kept & ((baited > 0) | has_only_catches(screen.sets))])
         screen.leave_out(stripped, "no bait was left on any set that year, so the catch rates have no upper bound")
         if (saturated := screen.kept & (baited == 0)).any():
             remark(
@@ -141,13 +178,13 @@ class HookCompetition(IndexEstimator):
             )
 
     def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
-        counts, soak = outcome_counts(sets), numbers(sets, "soak")
+        counts, soak = seen_counts(sets), numbers(sets, "soak")
         rest = _unsampled_counts(sets, counts) if self.whole_line else np.zeros((3, len(sets)))
         if specification.family is Mem:
-            counts = np.array([counts[0], counts[1], counts[2] + counts[3], 0.0 * soak])
+            counts[2], counts[3] = counts[2] + counts[3], 0.0
         if self.mean_soak:
             soak = pd.Series(soak).groupby(numbers(sets, "year")).transform("mean").to_numpy()
-        return dict(zip((*SAMPLED, *UNSAMPLED, "soak"), (*counts, *rest, soak), strict=True))
+        return dict(zip((*SEEN, *UNSAMPLED, "soak"), (*counts, *rest, soak), strict=True))
 
     def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
         rate = partial(_pooled_rate, _family(specification))
@@ -170,15 +207,18 @@ class HookCompetition(IndexEstimator):
         require_columns(sets, ["soak"])
         require_valid(sets, ["soak"])
         require_complete(sets, ["soak"], "Give every set a soak time.")
-        chances = np.exp(_family(specification).log_probabilities(predictors, numbers(sets, "soak"))).T
-        chances /= chances.sum(axis=1, keepdims=True)
-        hooks = sampled_hooks(sets)
+        chances = _family(specification).drawn_chances(predictors, numbers(sets, "soak"), random)
+        unseen = has_only_catches(sets) & self.mixed_detail
+        hooks = np.zeros(len(sets), int)
+        hooks[~unseen] = sampled_hooks(sets[~unseen])
         counts = random.multinomial(hooks, chances)
         result = sets.assign(**dict(zip(HOOK_OUTCOMES, counts.T, strict=True)))
-        if all(role in sets for role in _WHOLE_LINE):
+        if all(role in sets for role in WHOLE_LINE):
             unsampled = np.nan_to_num(numbers(sets, "effort") - hooks).clip(0).astype(int)
             whole = counts + random.multinomial(unsampled, chances)
             result = result.assign(catch=whole[:, 1], other_catch=whole[:, 2])
+        if unseen.any():
+            result = result.assign(**{role: result[role].mask(unseen) for role in HOOK_OUTCOMES})
         return result
 
 
@@ -187,28 +227,29 @@ def _family(specification: Specification) -> type[HookFamily]:
 
 
 def _tallies(sets: pd.DataFrame) -> np.ndarray:
-    return np.vstack([outcome_counts(sets), numbers(sets, "soak"), np.ones(len(sets))])
+    tallies = np.vstack([outcome_counts(sets), numbers(sets, "soak"), np.ones(len(sets))])
+    return np.where(has_only_catches(sets), 0.0, tallies)
 
 
 def _catch_and_effort(sets: pd.DataFrame) -> np.ndarray:
-    counts = outcome_counts(sets)
+    counts = seen_counts(sets)
     return np.array([counts[1], counts.sum(axis=0) * numbers(sets, "soak")])
 
 
 def _pooled_rate(family: type[HookFamily], sums: np.ndarray) -> np.ndarray:
-    return family.closed_form(sums[:4], sums[4] / sums[5])[0]
+    return family.closed_form(sums[:4], sums[4] / np.where(sums[5] > 0, sums[5], np.nan))[0]
 
 
 def _unsampled_counts(sets: pd.DataFrame, counts: np.ndarray) -> np.ndarray:
     """Target, other and no fish on the rest of the line; zeros where the totals cannot be right."""
-    require_columns(sets, _WHOLE_LINE)
-    require_valid(sets, dict.fromkeys(_WHOLE_LINE, "count"))
-    whole = np.array([numbers(sets, role) for role in _WHOLE_LINE])
+    require_columns(sets, WHOLE_LINE)
+    require_valid(sets, dict.fromkeys(WHOLE_LINE, "count"))
+    whole = np.array([numbers(sets, role) for role in WHOLE_LINE])
     target, other, hooks = whole - [counts[1], counts[2], counts.sum(axis=0)]
     rest = np.array([target, other, hooks - target - other])
     unusable = ~(rest >= 0).all(axis=0)
     if unusable.any():
-        totals = ", ".join(header_of(sets, role) for role in _WHOLE_LINE)
+        totals = ", ".join(header_of(sets, role) for role in WHOLE_LINE)
         warn(
             f"Only the sampled hooks are used in {counted(unusable.sum(), 'set')} ({rows_of(sets, unusable, 20)}): "
             f"the whole line's totals ({totals}) are missing, or leave a negative count beside the sample."

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..io._columns import ROLES, require_columns, resolve_column
-from ..io._messages import InputError, remark, require_choice
+from ..io._messages import InputError
 from ..io._origin import rows_of
-from ..io._survey import position_columns
 from ..io._values import require_valid
 from .formula._formula import Formula
 
@@ -19,14 +18,6 @@ def resolved_columns(sets: pd.DataFrame, formulas: Iterable[Formula]) -> dict[st
     names = [name for formula in formulas for name in formula.names()]
     require_columns(sets, [name for name in names if name == "year"])
     return {name: resolve_column(sets, name, "the formula") for name in names}
-
-
-def wants_field(field: str | None, sets: pd.DataFrame) -> bool:
-    """``"auto"`` means a field if the sets have positions."""
-    require_choice("field", field or "none", ("auto", "matern", "none"))
-    if field == "auto" and not position_columns(sets):
-        remark("No field: the sets have no longitude and latitude, or x and y.")
-    return field == "matern" or (field == "auto" and bool(position_columns(sets)))
 
 
 def checked_columns(sets: pd.DataFrame, columns: list[str], observed: Mapping[str, str]) -> list[str]:

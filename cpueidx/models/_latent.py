@@ -1,8 +1,9 @@
 """Latent parts of a linear predictor, as a model sees them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,14 @@ class Rows:
         return Rows(self.table.iloc[numbers], None if self.positions is None else self.positions[numbers])
 
 
+class Deviation(NamedTuple):
+    """An SD to check: what it is of, its parameter's name, and what to say if it has run to zero."""
+
+    title: str
+    name: str
+    collapse_advice: str
+
+
 class LatentPart(ABC):
     """A field, a smooth or a random intercept.
 
@@ -37,13 +46,16 @@ class LatentPart(ABC):
     same name share that parameter. ``title`` and ``collapse_advice`` are for the check on its SD.
     """
 
-    term: Term = ()
-    """The formula's term that it comes from, if any."""
+    term: Term | None = ()
+    """The formula's term that it comes from: empty for a field, and None for noise."""
     label: str
     title: str
     collapse_advice: str
     predictor: int
     starts: Mapping[str, float]
+
+    def deviations(self) -> Iterator[Deviation]:
+        yield Deviation(self.title, list(self.starts)[-1], self.collapse_advice)
 
     @abstractmethod
     def effects(self, places: np.ndarray) -> Sequence[Effect]:

@@ -15,18 +15,18 @@ from ..inference._optimiser import Optimum, maximise
 from ..inference._posterior import Posterior, SampledPrediction
 from ..inference._prediction import Points, Prediction
 from ..inference._problem import Problem
-from ..inference._totals import Locator, covariance, weighted_total
+from ..inference._totals import Request, weighted_totals
 from ..io._messages import InputError
 from ._field import YearlyField
 from ._formula_parts import formula_parts
 from ._latent import LatentPart, Rows
+from ._mesh_field import MeshField
+from ._mesh_term import Space
 from ._predictor import Coding, FixedPredictor, Limit
+from ._set_noise import SetNoise
 from ._specification import Specification
 
 _FOUND = ("covariance", "flat", "positive_definite", "decrement", "n_steps")
-
-Cells = Iterable[tuple[Locator, np.ndarray]]
-"""For each year, the points of an index and their weights."""
 
 
 class Model:
@@ -40,13 +40,18 @@ class Model:
         rows: Rows,
         data: Mapping[str, np.ndarray],
         weights: np.ndarray,
+        space: Space | None,
+        years: Sequence[int],
         stored: Mapping[str, Any] | None = None,
     ) -> None:
-        """With ``stored``, an earlier ``state``, nothing is searched for."""
+        """Fields are on the ``space``, if there is one, in each of ``years``.
+
+        With ``stored``, an earlier ``state``, nothing is searched for.
+        """
         self.specification, self.family, self.rows = specification, specification.family, rows
         self.predictors = self._learn_predictors(data)
         units = self.family.units(data)
-        self.parts = list(self._latent_parts(units))
+        self.parts = list(self._latent_parts(units, space, years))
         coefficients = [
             name if predictor.terms == [()] and k else f"{name}[{column}]"
             for k, (name, predictor) in enumerate(zip(self.family.predictors, self.predictors, strict=True))
@@ -64,6 +69,8 @@ class Model:
             np.array([predictor.fitted.offset for predictor in self.predictors]),
             units,
             [effect for effects in self._effects.values() for effect in effects],
+            separated=self.family.separated(),
+            is_additive=self.family.zero_part_is_presence,
         )
         at_limit = np.array([predictor.fitted.limits != 0 for predictor in self.predictors])
         self.first_guesses = self.family.start(data, np.where(at_limit, 0.0, self.problem.offsets))
@@ -112,10 +119,9 @@ class Model:
     def predict(self, points: Points) -> Prediction | SampledPrediction:
         return Prediction(self.optimum, points)
 
-    def totals(self, cells: Cells, correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """The weighted totals of the mean, their covariance, and any draws of them."""
-        totals = [weighted_total(self.optimum, self.family.mean, *year, correction) for year in cells]
-        return np.array([total.estimate for total in totals]), covariance(self.optimum, totals), None
+    def totals(self, requests: Iterable[Request], correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Every total in turn, their covariance, and any draws of them."""
+        return *weighted_totals(self.optimum, requests, correction), None
 
     def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:
         """With the latent values drawn given the data."""
@@ -158,14 +164,20 @@ class Model:
             limits[k] = predictors[k].fitted.limits
         return predictors
 
-    def _latent_parts(self, units: np.ndarray) -> Iterator[LatentPart]:
+    def _latent_parts(self, units: np.ndarray, space: Space | None, years: Sequence[int]) -> Iterator[LatentPart]:
+        specification, rows = self.specification, self.rows
         for k, predictor in enumerate(self.predictors):
             if predictor.informative.any():
                 suffix = f" in {self.family.predictors[k]}" if k else ""
                 yield from formula_parts(predictor, k, suffix, self.rows.table, units[k])
-                for choice in self.specification.fields:
-                    if choice.predictor == k:
-                        yield YearlyField(choice, self.rows, predictor.informative, units[k])
+                for choice in (choice for choice in specification.fields if choice.predictor == k):
+                    if space:
+                        yield MeshField(choice, specification.layout, space, rows, years, units[k])
+                    else:
+                        yield YearlyField(choice, rows, predictor.informative, units[k])
+                if k in specification.noisy:
+                    is_sparse = bool(space) or not specification.fields
+                    yield SetNoise(k, specification.noisy[k], rows, units[k], is_sparse)
 
     def _estimate(self, stored: Mapping[str, Any] | None) -> None:
         self.optimum = self._restore(stored) if stored else self._maximise()

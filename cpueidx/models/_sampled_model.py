@@ -1,6 +1,6 @@
 """A model fitted by MCMC."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,8 @@ from ..inference._mode import Mode
 from ..inference._posterior import Posterior, SampledPrediction
 from ..inference._prediction import Points
 from ..inference._sampling import sample
-from ._model import Cells, Model
+from ..inference._totals import Request
+from ._model import Model
 from ._predictor import FixedPredictor, Limit
 from ._priors import penalty
 from .families._family import Freedom
@@ -56,8 +57,8 @@ class SampledModel(Model):
     def predict(self, points: Points) -> SampledPrediction:
         return SampledPrediction(self.posterior, points)
 
-    def totals(self, cells: Cells, correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        draws = np.array([self.posterior.total(self.family.mean, *year) for year in cells])
+    def totals(self, requests: Iterable[Request], correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        draws = np.concatenate([self.posterior.totals(own.function, own.locate, own.weights) for own in requests])
         return draws.mean(axis=1), np.atleast_2d(np.cov(draws)), draws
 
     def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:

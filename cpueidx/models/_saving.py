@@ -17,15 +17,17 @@ from ..io._output import write_files
 from ..io._reading import Source, name_of, read_bytes
 from ..io._results import require_version
 
-SAVED_FIT_VERSION = 1
+SAVED_FIT_VERSION = 2
+"""Version 1 lacks the arguments of a mesh, whose defaults give its fits as they were."""
 _ESTIMATORS = (
     *("HookCompetition", "BaitLoss", "Kriging", "ResidualGAM"),
     *("StandardisedCPUE", "NegativeBinomialCPUE", "ZeroInflatedCPUE", "LognormalCPUE"),
 )
+_OF_MOVEMENT = ("PreferenceCPUE", "SpatialPopulationModel")
 
 
 def to_bytes(estimator: Any) -> bytes:
-    name = next(kind.__name__ for kind in type(estimator).__mro__ if kind.__name__ in _ESTIMATORS)
+    name = next(kind.__name__ for kind in type(estimator).__mro__ if kind.__name__ in _ESTIMATORS + _OF_MOVEMENT)
     versions = {"format_version": SAVED_FIT_VERSION, "cpueidx_version": cpueidx.__version__}
     return pack(versions | {"estimator": name, "state": estimator._state()})
 
@@ -42,10 +44,10 @@ def load(path: Source) -> Any:
     path = Path(path, "model.cpueidx") if Path(path).is_dir() else path
     document, source = unpack(read_bytes(path), name_of(path)), name_of(path)
     require_version(document.get("format_version"), SAVED_FIT_VERSION, source)
-    if document.get("estimator") not in _ESTIMATORS:
+    if (name := document.get("estimator")) not in _ESTIMATORS + _OF_MOVEMENT:
         raise InputError(f"{source} holds an estimator that this cpueidx does not have. Upgrade cpueidx.")
     try:
         with holding_messages(), np.errstate(all="ignore"):
-            return getattr(cpueidx, document["estimator"])._from_state(document["state"])
+            return getattr(cpueidx.movement if name in _OF_MOVEMENT else cpueidx, name)._from_state(document["state"])
     except Exception as error:  # whatever a damaged or altered file leads to
         raise InputError(f"{source} is damaged, or was altered ({error}). Fit the model again.") from None

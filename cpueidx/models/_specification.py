@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ._field import FieldChoice
+from ._layout import Layout
 from ._priors import Sampling
 from ._response import Response
 from .families._family import Family
@@ -15,7 +16,8 @@ class Specification:
     """A family, with a formula for each of its predictors.
 
     ``columns`` maps the formulas' names to the table's columns, ``observed`` gives the kind of each column that
-    the likelihood reads, ``held`` fixes parameters by name, and ``weights`` names a column.
+    the likelihood reads, ``held`` fixes parameters by name, and ``weights`` names a column. ``noisy`` labels
+    the predictors that have noise from set to set.
     """
 
     family: type[Family]
@@ -27,6 +29,8 @@ class Specification:
     responses: Mapping[str, Response] = field(default_factory=dict)
     weights: str | None = None
     sampling: Sampling | None = None
+    layout: Layout = Layout()
+    noisy: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def covariates(self) -> list[str]:

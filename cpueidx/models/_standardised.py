@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._columns import resolve_column
-from ..io._messages import InputError, require_choice
+from ..io._columns import require_columns, resolve_column
+from ..io._messages import InputError, remark, require_choice
 from ..io._origin import complaint
 from ..io._values import numbers
+from ..logbook._baits import share_of_baits_left
 from ._bayesian import BayesianMethods
 from ._default_formula import default_formula, default_response, presence_formula
 from ._estimator import IndexEstimator
+from ._field import FieldChoice
 from ._fit import Measure, ratio_of_sums
 from ._inputs import resolved_columns
+from ._layout import Layout
 from ._priors import Sampling
 from ._response import Response, with_response
 from ._specification import Specification
 from .families._binomial import Binomial
+from .families._censored import CensoredPoisson
 from .families._counts import HurdleNegativeBinomial, NegativeBinomial, Poisson, ZeroInflatedNegativeBinomial
 from .families._delta import DeltaGamma, DeltaLognormal
 from .families._family import Family
@@ -42,6 +46,7 @@ FAMILIES: dict[str, type[Family]] = {
         DeltaGamma,
         DeltaLognormal,
         Lognormal,
+        CensoredPoisson,
     )
 }
 
@@ -53,7 +58,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
     ----------
     family
         ``"poisson"``, ``"nb2"``, ``"zinb"``, ``"hurdle-nb2"``, ``"binomial"``, ``"tweedie"``, ``"delta-gamma"``,
-        ``"delta-lognormal"`` or ``"lognormal"``.
+        ``"delta-lognormal"``, ``"lognormal"`` or ``"censored-poisson"``.
     formula
         As in R, such as ``"catch ~ year + area + s(depth) + (1 | vessel) + offset(log(hooks))"``. The default is
         year, with area and vessel if the sets have them, and effort as an offset. ``formula_`` is the one used.
@@ -64,10 +69,28 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         A column that multiplies each set's log-likelihood.
     cv, process_error
         For the lognormal: a column of known CVs, and whether to estimate another CV that adds to them in quadrature.
+    censor_at
+        For the censored Poisson: the share of baits gone from which a catch is only a lower bound. Default: 0.95.
+    field
+        ``"matern"`` for a field that is independent from year to year, in the mean and in any zero part that has
+        terms. It is exact, or on a mesh if that would be slow; ``"exact"`` forbids the mesh. The next six
+        arguments each imply a field on a mesh.
+    time_field
+        One field lasts through the years. Yearly ones on top of it are independent (``"iid"``), autoregressive
+        (``"ar1"``), a random walk (``"rw"``) or absent (``"none"``).
+    mesh, mesh_cutoff, mesh_spacing
+        A pair of paths or tables, the vertices and the triangles; or, in km, sdmTMB's least distance between the
+        stations that become vertices; or the side of even triangles. The default is even triangles.
+    anisotropy
+        Let correlation reach further in one direction, which is estimated.
+    barrier
+        The outline of land, which correlation goes round: anything that ``index`` takes as a boundary.
+    set_noise
+        Add independent normal noise to each set's first predictor, for a family with no dispersion of its own.
     per_year
         Fit each year alone.
     crs
-        The projection, for aggregations and diagnostics that use positions.
+        The projection for distances. By default it is chosen from the stations.
     bayes
         Sample the posterior by NUTS, in place of maximum likelihood.
     priors
@@ -78,6 +101,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
 
     formula: str | None
     weights: str | None
+    set_noise: bool
     bayes: bool
     priors: Mapping[str, str] | None
     chains: int
@@ -88,6 +112,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
     zero_formula: str | None = None
     cv: str | None = None
     process_error = False
+    censor_at: float | None = None
 
     def __init__(
         self,
@@ -98,6 +123,15 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         weights: str | None = None,
         cv: str | None = None,
         process_error: bool = False,
+        censor_at: float | None = None,
+        field: str | None = None,
+        time_field: str | None = None,
+        mesh: Any = None,
+        mesh_cutoff: float | None = None,
+        mesh_spacing: float | None = None,
+        anisotropy: bool = False,
+        barrier: Any = None,
+        set_noise: bool = False,
         per_year: bool = False,
         crs: str | None = None,
         bayes: bool = False,
@@ -112,10 +146,6 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
     def formula_(self) -> str:
         """The formula that was fitted."""
         return str(self._fitted().specification.formulas[0])
-
-    def _store(self, arguments: Mapping[str, Any]) -> None:
-        for name in self._get_param_names():
-            setattr(self, name, arguments[name])
 
     def _defaults_chosen(self) -> dict[str, Any]:
         specification = self._fitted().specification
@@ -141,9 +171,17 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         weights = self.weights and resolve_column(sets, self.weights, "--weights")
         sampling = Sampling.checked(self.priors, self.chains, self.draws, self.seed, self.bayes, self.per_year)
         columns = resolved_columns(sets, formulas)
-        return Specification(
-            family, formulas, columns, observed, responses=responses, weights=weights, sampling=sampling
+        if self.set_noise and sampling:
+            raise InputError("--bayes cannot sample --set-noise. Use --model nb2, or leave out one of them.")
+        noisy = {0: "mean"} if self.set_noise else {}
+        specification = Specification(
+            family, formulas, columns, observed, responses=responses, weights=weights, sampling=sampling, noisy=noisy
         )
+        if not (layout := Layout.of(self.get_params(), sets)):
+            return specification
+        labels = {0: "mean", 1: "presence" if family.zero_part_is_presence else "excess_zero"}
+        varying = [k for k in family.located if not k or family.zero_part_is_presence or formulas[k].terms]
+        return replace(specification, fields=[FieldChoice(k, labels[k], 1.0) for k in varying], layout=layout)
 
     def _family_and_responses(self, formula: Formula, sets: pd.DataFrame) -> tuple[type[Family], dict[str, Response]]:
         """The left side, and any known CVs, decide between the forms of the lognormal and of the binomial."""
@@ -152,7 +190,12 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         others = {}
         if (self.cv or self.process_error) and not (family is Lognormal and self.cv):
             raise InputError("--cv needs --model lognormal, and --process-error needs --cv.")
-        if self.cv:
+        if self.censor_at is not None and not (family is CensoredPoisson and 0 < self.censor_at <= 1):
+            raise InputError("--censor-at needs --model censored-poisson, and a share above 0 and at most 1.")
+        if family is CensoredPoisson:
+            require_columns(sets, ["bait_returned", "effort"])
+            others = {role: Response(Node("name", role), "count", sets) for role in ("bait_returned", "effort")}
+        elif self.cv:
             if left.is_call("log"):
                 raise InputError(f"With known CVs, write the response as it is, not as {left}.")
             family = KnownCVWithProcessError if self.process_error else KnownCV
@@ -164,7 +207,12 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         return family, {"y": Response(left, family.response_kind, sets), **others}
 
     def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
-        return _observations(specification, sets)
+        data = _observations(specification, sets)
+        if "bait_returned" in data:
+            del data["bait_returned"], data["effort"]
+            data["censored"] = 1.0 * (1.0 - share_of_baits_left(sets) >= (self.censor_at or 0.95) - 1e-12)
+            remark(f"Censored: {data['censored'].sum():,.0f} of {len(sets):,} sets, as few of their baits were left.")
+        return data
 
     def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
         catch_and_effort = partial(_catch_and_effort, specification)
@@ -196,6 +244,14 @@ class NegativeBinomialCPUE(StandardisedCPUE):
         *,
         formula: str | None = None,
         weights: str | None = None,
+        field: str | None = None,
+        time_field: str | None = None,
+        mesh: Any = None,
+        mesh_cutoff: float | None = None,
+        mesh_spacing: float | None = None,
+        anisotropy: bool = False,
+        barrier: Any = None,
+        set_noise: bool = False,
         per_year: bool = False,
         crs: str | None = None,
         bayes: bool = False,
@@ -218,6 +274,14 @@ class ZeroInflatedCPUE(StandardisedCPUE):
         formula: str | None = None,
         zero_formula: str | None = None,
         weights: str | None = None,
+        field: str | None = None,
+        time_field: str | None = None,
+        mesh: Any = None,
+        mesh_cutoff: float | None = None,
+        mesh_spacing: float | None = None,
+        anisotropy: bool = False,
+        barrier: Any = None,
+        set_noise: bool = False,
         per_year: bool = False,
         crs: str | None = None,
         bayes: bool = False,
@@ -245,6 +309,14 @@ class LognormalCPUE(StandardisedCPUE):
         weights: str | None = None,
         cv: str | None = None,
         process_error: bool = False,
+        field: str | None = None,
+        time_field: str | None = None,
+        mesh: Any = None,
+        mesh_cutoff: float | None = None,
+        mesh_spacing: float | None = None,
+        anisotropy: bool = False,
+        barrier: Any = None,
+        set_noise: bool = False,
         per_year: bool = False,
         crs: str | None = None,
         bayes: bool = False,

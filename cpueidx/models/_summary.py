@@ -15,6 +15,8 @@ from .formula._formula import CONSTANT, YEAR
 if TYPE_CHECKING:
     from ._estimator import IndexEstimator
 
+_INVERSES = {"log": np.exp, "logit": expit, "atanh": np.tanh}
+
 
 class Summary(str):
     """Text that shows as itself at a prompt, without quotes."""
@@ -31,9 +33,8 @@ def describe_model(fit: Fit) -> list[str]:
     span = "each year alone" if fit.per_year else "years together"
     lines = [f"Model: {fit.family.name}, {span}"]
     for k, (name, formula) in enumerate(zip(fit.family.predictors, specification.formulas, strict=True)):
-        fields = "".join(
-            f" + yearly Matern field (smoothness {f.smoothness:g})" for f in specification.fields if f.predictor == k
-        )
+        fields = "".join(f" + {describe_field(fit)}" for choice in specification.fields if choice.predictor == k)
+        fields += " + set noise" * (k in specification.noisy)
         if formula != CONSTANT or fields or k in fit.family.located:
             lines.append(f"  {name}: {formula}{fields}")
     if sampling := specification.sampling:
@@ -41,6 +42,17 @@ def describe_model(fit: Fit) -> list[str]:
         lines.append(f"  NUTS: {sampling.chains} chains of {sampling.draws:,} draws, seed {sampling.seed}")
         lines.append(f"  priors: {', '.join(f'{key} = {prior}' for key, prior in priors.items())}")
     return lines
+
+
+def describe_field(fit: Fit) -> str:
+    layout = fit.specification.layout
+    if not fit.mesh:
+        return f"yearly Matern field (smoothness {fit.specification.fields[0].smoothness:g})"
+    kind = {None: "yearly Matern field", "none": "lasting Matern field"}.get(
+        layout.time_field, f"lasting and yearly ({layout.time_field}) Matern fields"
+    )
+    extras = ", anisotropic" * layout.anisotropy + ", with a barrier" * bool(fit.mesh.land.any())
+    return f"{kind} ({len(fit.mesh.vertices):,} vertices{extras})"
 
 
 def describe_goodness(estimator: Any) -> str:
@@ -80,8 +92,6 @@ def _parameter_lines(parameters: pd.DataFrame, fit: Fit) -> str:
         parameters[["name", "estimate", "se"]].itertuples(index=False), is_level, strict=True
     ):
         link = name.split(": ", 1)[-1 if fit.per_year else 0].partition("_")[0]
-        natural = (
-            f"{(expit if link == 'logit' else np.exp)(estimate):.4g}" if level and link in ("log", "logit") else ""
-        )
+        natural = f"{_INVERSES[link](estimate):.4g}" if level and link in _INVERSES else ""
         lines.append(f"{name:{width}} {estimate:10.4f} {'-' if np.isnan(se) else f'{se:.4f}':>9}  {natural}".rstrip())
     return "\n".join(lines)

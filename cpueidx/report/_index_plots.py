@@ -1,20 +1,26 @@
 """The index, and several indices together."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from ._style import BLUE, ORANGE, panels, shortened, with_gaps, years_along
+from ._style import BLUE, ORANGE, WIDTH_INCHES, panels, shortened, with_gaps, years_along
+
+_GREY = "#444444"
 
 
-def index_figure(table: pd.DataFrame) -> Figure:
-    """The nominal rate is scaled to the index's mean, since the two are seldom in one unit."""
+def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None, same_unit: bool = False) -> Figure:
+    """The nominal rate is scaled to the index's mean, and so is a ``design``-based index in another unit."""
     figure, (axes,) = panels(1, height=3.7)
-    both = table.dropna(subset=["estimate", "nominal"])
-    scale = both["estimate"].sum() / both["nominal"].sum() if both["nominal"].sum() else 1.0
-    nominal = with_gaps(table["year"], scale * table["nominal"])
-    axes.plot(
-        *nominal, color=ORANGE, ls="--", marker="s", ms=4, mfc="white", label="nominal rate, scaled to the same mean"
-    )
+    if table["nominal"].notna().any():
+        nominal = with_gaps(table["year"], _scale(table, table.set_index("year")["nominal"]) * table["nominal"])
+        axes.plot(*nominal, color=ORANGE, ls="--", marker="s", ms=4, mfc="white", label="nominal rate, scaled")
+    if design is not None:
+        scale = 1.0 if same_unit else _scale(table, design.set_index("year")["estimate"])
+        years, label = design["year"] + 0.012 * np.ptp(table["year"]), "stratified mean" + ", scaled" * (not same_unit)
+        axes.vlines(years, scale * design["lower"], scale * design["upper"], color=_GREY, lw=1)
+        axes.plot(years, scale * design["estimate"], "D", color=_GREY, ms=3.5, label=label)
     axes.vlines(table["year"], table["lower"], table["upper"], color=BLUE, alpha=0.35, lw=5, label="95% interval")
     axes.plot(
         *with_gaps(table["year"], table["estimate"]), color=BLUE, ls="-", marker="o", ms=5, label="index", clip_on=False
@@ -22,12 +28,35 @@ def index_figure(table: pd.DataFrame) -> Figure:
     if table["estimate"].min() >= 0 and table["estimate"].max() > 0:
         axes.set_ylim(0, min(axes.get_ylim()[1], 5 * table["estimate"].max()))
     axes.set_ylabel(f"Index ({shortened(table['unit'].iloc[0], 45)})")
-    figure.legend(loc="outside upper center", ncols=3, reverse=True)
+    figure.legend(loc="outside upper center", ncols=4, reverse=True)
     years_along(axes)
     return figure
 
 
-def comparison_figure(table: pd.DataFrame) -> Figure:
+def _scale(table: pd.DataFrame, by_year: pd.Series) -> float:
+    """What gives another series the index's mean over the years that they share."""
+    both = table.assign(other=table["year"].map(by_year)).dropna(subset=["estimate", "other"])
+    return both["estimate"].sum() / both["other"].sum() if both["other"].sum() else 1.0
+
+
+def regions_figure(table: pd.DataFrame) -> Figure:
+    shown = table.rename(columns={"region": "run"}).assign(relative=table["estimate"])
+    return comparison_figure(shown, f"Index ({shortened(table['unit'].iloc[0], 45)})")
+
+
+def distribution_figure(table: pd.DataFrame) -> Figure:
+    labels = {"x_km": "Easting (km)", "y_km": "Northing (km)", "effective_area_km2": "Effective area (km2)"}
+    figure = Figure((WIDTH_INCHES, 2.7), layout="constrained")
+    for axes, (name, label) in zip(figure.subplots(1, 3), labels.items(), strict=True):
+        reach = 1.96 * table[f"{name}_se"]
+        axes.vlines(table["year"], table[name] - reach, table[name] + reach, color=BLUE, alpha=0.35, lw=3)
+        axes.plot(*with_gaps(table["year"], table[name]), color=BLUE, marker="o", ms=4)
+        axes.set(xlabel="Year", ylabel=label)
+        axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
+    return figure
+
+
+def comparison_figure(table: pd.DataFrame, label: str = "Index over its mean in the shared years") -> Figure:
     figure, (axes,) = panels(1, height=4.0)
     runs = list(table.groupby("run", sort=False))
     for number, (run, own) in enumerate(runs):
@@ -35,9 +64,7 @@ def comparison_figure(table: pd.DataFrame) -> Figure:
         shift = 0.3 * (number - (len(runs) - 1) / 2) / len(runs)
         (line,) = axes.plot(years + shift, relative, marker="os^Dv"[number % 5], ms=4, label=shortened(run, 36))
         axes.vlines(own["year"] + shift, own["lower"], own["upper"], color=line.get_color(), alpha=0.5, lw=1)
-    axes.set(
-        ylabel="Index over its mean in the shared years", ylim=(0, min(axes.get_ylim()[1], 5 * table["relative"].max()))
-    )
+    axes.set(ylabel=label, ylim=(0, min(axes.get_ylim()[1], 5 * table["relative"].max())))
     figure.legend(loc="outside right upper")
     years_along(axes)
     return figure

@@ -50,11 +50,7 @@ def year_maps(fit: Fit, index: Index) -> list[YearMap]:
             cells = Rows(stations.sets[covariates].iloc[own].assign(year=year, **gear), stations.positions[own])
             unit = unit_at(fit, gear)
         assert cells.positions is not None
-        rate, se = np.empty((2, len(cells)))
-        for members, prediction in fit.predictions(cells, fit.family.in_mean):
-            rate[members], se[members] = prediction.estimate(
-                fit.family.mean, index.options.bias_correction != "none", True
-            )
+        rate, se = _predicted(fit, index, cells, with_se=True)
         cv = np.divide(se, np.abs(rate), out=np.full(len(rate), np.nan), where=rate != 0)
         places, (caught, fished) = _by_position(stations.positions[own], catch[own], effort[own])
         centres, (rate, cv) = _by_position(cells.positions, rate, cv)
@@ -69,7 +65,7 @@ def _by_position(positions: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray
 
 
 def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
-    to_axes, labels, stretch = _view(fit, maps)
+    to_axes, labels, stretch = _view(fit, np.concatenate([own.stations for own in maps]))
     corners = np.concatenate([to_axes(points) for own in maps for points in (own.stations, own.cells)])
     low, span = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 0.1)
     shape = float(np.clip(stretch * span[1] / span[0], 0.35, 1.1))
@@ -105,15 +101,7 @@ def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
         every[-1].set_xlabel(labels[0])
         column = every[-1].get_position()
         below = figure.add_axes((column.x0 + 0.02, 0.48 / height, column.width - 0.04, 0.12 / height))
-        bar = figure.colorbar(dots, below, orientation="horizontal", label=shortened(unit, 44))
-        bar.ax.xaxis.set_major_formatter("{x:.3g}")
-        bar.ax.xaxis.set_minor_locator(NullLocator())
-        if isinstance(norm, LogNorm):
-            bar.ax.xaxis.set_major_locator(
-                LogLocator(subs=(1,) if norm.inverse(1.0) > 50 * norm.inverse(0.0) else (1, 3), numticks=6)
-            )
-        else:
-            bar.ax.xaxis.set_major_locator(MaxNLocator(3))
+        _colour_bar(figure, dots, below, unit)
     for axes, own in zip(grid[:, 0], maps, strict=True):
         axes.set_ylabel(f"{own.year}\n{labels[1]}")
     grid[0, 0].set(xlim=low[0] + span[0] * np.array([-0.04, 1.04]), ylim=low[1] + span[1] * np.array([-0.06, 1.06]))
@@ -124,9 +112,60 @@ def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
     return figure
 
 
-def _view(fit: Fit, maps: list[YearMap]) -> tuple[Any, tuple[str, str], float]:
+def shows_every_year(fit: Fit, index: Index) -> bool:
+    """Whether there are more years with a map of their own than ``year_maps`` has room for."""
+    return fit.has_field and len(index.series.cells) > MOST_YEARS
+
+
+def years_figure(fit: Fit, index: Index) -> Figure:
+    """The prediction alone, small, for every year."""
+    layers = {}
+    for year, cells in index.series.cells.items():
+        assert cells.positions is not None
+        layers[year] = cells.positions, _predicted(fit, index, cells, with_se=False)[0]
+    every = np.concatenate([points for points, _ in layers.values()])
+    to_axes, _, stretch = _view(fit, every)
+    span = np.maximum(np.ptp(to_axes(every), axis=0), 0.1)
+    shape, n_columns = float(np.clip(stretch * span[1] / span[0], 0.35, 1.1)), 3 if len(layers) < 10 else 4
+    n_rows = -(-len(layers) // n_columns)
+    height = 0.8 + n_rows * (WIDTH_INCHES / n_columns * shape + 0.2)
+    figure = Figure((WIDTH_INCHES, height))
+    margins = {"left": 0.01, "right": 0.99, "bottom": 0.75 / height, "top": 1 - 0.25 / height, "wspace": 0.03}
+    grid = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False, gridspec_kw=margins)
+    norm = _scale(np.concatenate([rate for _, rate in layers.values()]), True)
+    for axes in grid.flat:
+        axes.set_axis_off()
+    for axes, (year, (points, rate)) in zip(grid.flat, layers.items(), strict=False):
+        area = _marker_area(to_axes(points), span, stretch, shape) * (3.0 / n_columns) ** 2
+        dots = _draw(axes, to_axes(points), rate, norm, "viridis", area)
+        axes.set_aspect(stretch)
+        axes.set_title(f"{year}{'' if year in fit.years else ' (not sampled)'}", pad=2)
+    _colour_bar(figure, dots, figure.add_axes((0.3, 0.5 / height, 0.4, 0.12 / height)), fit.measure.unit)
+    return figure
+
+
+def _predicted(fit: Fit, index: Index, cells: Rows, with_se: bool) -> np.ndarray:
+    result, averaged = np.empty((2, len(cells))), index.options.bias_correction != "none"
+    for members, prediction in fit.predictions(cells, fit.family.in_mean):
+        result[0, members], result[1, members] = prediction.estimate(fit.family.mean, averaged, with_se)
+    return result
+
+
+def _colour_bar(figure: Figure, dots: Any, place: Axes, unit: str) -> None:
+    axis = figure.colorbar(dots, place, orientation="horizontal", label=shortened(unit, 44)).ax.xaxis
+    axis.set_major_formatter("{x:.3g}")
+    axis.set_minor_locator(NullLocator())
+    if isinstance(norm := dots.norm, LogNorm):
+        axis.set_major_locator(
+            LogLocator(subs=(1,) if norm.inverse(1.0) > 50 * norm.inverse(0.0) else (1, 3), numticks=6)
+        )
+    else:
+        axis.set_major_locator(MaxNLocator(3))
+
+
+def _view(fit: Fit, stations: np.ndarray) -> tuple[Any, tuple[str, str], float]:
     """Degrees, carried on past the date line, unless there are none or the survey is near a pole."""
-    plane, stations = fit.chart.plane, np.concatenate([own.stations for own in maps])
+    plane = fit.chart.plane
     if plane is None or np.abs(plane.to_degrees(stations)[:, 1]).max() > 80:
         return np.asarray, ("Easting (km)", "Northing (km)"), 1.0
     longitude, latitude = plane.to_degrees(stations.mean(axis=0, keepdims=True))[0]

@@ -16,12 +16,31 @@ _KRISTENSEN = (
     "Kristensen, K., Nielsen, A., Berg, C. W., Skaug, H. and Bell, B. M. (2016). TMB: automatic differentiation and "
     "Laplace approximation. Journal of Statistical Software 70(5)."
 )
+_LINDGREN = (
+    "Lindgren, F., Rue, H. and Lindström, J. (2011). An explicit link between Gaussian fields and Gaussian Markov "
+    "random fields. Journal of the Royal Statistical Society B 73(4)."
+)
+_BAKKA = (
+    "Bakka, H., Vanhatalo, J., Illian, J. B., Simpson, D. and Rue, H. (2019). Non-stationary Gaussian models with "
+    "physical barriers. Spatial Statistics 29."
+)
+_IN_TIME = {
+    None: "independent from year to year",
+    "none": "the same in every year",
+    "iid": "lasting through the years, plus one that is independent from year to year",
+    "ar1": "lasting through the years, plus one that is autoregressive by calendar year",
+    "rw": "lasting through the years, plus one that takes a random walk by calendar year",
+}
 _AGGREGATIONS = {
     "interpolation": "The index aggregates the model's prediction over the cells of a grid, by their areas.",
     "dirichlet": "The index aggregates the prediction at each station, weighted by its Dirichlet tile (Luo 2020).",
     "area": (
         "The index does not use the fitted parameters: it is each stratum's pooled rate, weighted by the stratum's "
         "area, and its standard error comes from {n_bootstrap:,} bootstrap draws of sets within strata."
+    ),
+    "stratified": (
+        "The index does not use the fitted parameters: it is each stratum's mean of catch over effort, weighted by "
+        "the stratum's area, with the standard error of stratified random sampling."
     ),
     "reference": "The index is the model's prediction for each year, with the other covariates held still{strata}.",
 }
@@ -40,11 +59,7 @@ def method(fit: Fit, index: Index) -> tuple[str, list[str]]:
     is_of_hooks = not fit.specification.responses
     sentences = [f"The sets were modelled with {fit.family.description}"]
     sentences[0] += " (Luo 2020)." if is_of_hooks else ", in a standardisation like that of McKechnie and Hoyle (2013)."
-    if fit.has_field:
-        smoothness = fit.specification.fields[0].smoothness
-        sentences.append(
-            f"Pattern in space is a Matérn field of smoothness {smoothness:g}, independent from year to year."
-        )
+    sentences += _field_sentences(fit)
     for kind, name in ((Smooth, "Penalised cubic splines"), (RandomIntercept, "Normal random intercepts")):
         if labels := [part.label for part in parts if isinstance(part, kind)]:
             sentences.append(f"{name} were used for {', '.join(labels)}.")
@@ -61,7 +76,7 @@ def method(fit: Fit, index: Index) -> tuple[str, list[str]]:
             "It was worked out within each draw; the table has its posterior mean and central 95% interval."
         )
     else:
-        if index.aggregate != "area":
+        if index.aggregate not in ("area", "stratified"):
             sentences.append(
                 _CORRECTIONS[index.options.bias_correction]
                 if fit.has_field
@@ -69,4 +84,22 @@ def method(fit: Fit, index: Index) -> tuple[str, list[str]]:
             )
         sentences.append("Intervals are symmetric on the log scale.")
     text = " ".join(sentences)
-    return text, [source for source in (_KRISTENSEN, _LUO, _MCKECHNIE) if source.partition(",")[0] in text]
+    return text, [
+        source for source in (_BAKKA, _KRISTENSEN, _LINDGREN, _LUO, _MCKECHNIE) if source.partition(",")[0] in text
+    ]
+
+
+def _field_sentences(fit: Fit) -> list[str]:
+    specification, sentences = fit.specification, []
+    if fit.has_field:
+        kind = f"{'an anisotropic' if specification.layout.anisotropy else 'a'} Matérn field"
+        smoothness, in_time = specification.fields[0].smoothness, _IN_TIME[specification.layout.time_field]
+        sentences.append(f"Pattern in space is {kind} of smoothness {smoothness:g}, {in_time}.")
+    if fit.mesh:
+        barrier = ", with land as a barrier (Bakka and others 2019)" * bool(fit.mesh.land.any())
+        sentences.append(
+            f"It lies on a mesh of {len(fit.mesh.vertices):,} vertices (Lindgren and others 2011){barrier}."
+        )
+    if specification.noisy:
+        sentences.append("Each set has independent normal noise of its own.")
+    return sentences

@@ -1,24 +1,23 @@
-"""Self-contained HTML pages. Jinja escapes every value, and a page has no script and fetches nothing."""
+"""The report on an index, and the page that compares several."""
 
 import base64
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
-import jinja2
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from .. import diagnostics
 from ..diagnostics import Diagnostic
 from ..index._annual import Index
 from ..io._messages import holding_messages, listed
+from ..io._origin import source_of
 from ..io._survey import position_columns
 from ..models._estimator import IndexEstimator
+from ..models._fit import Fit
 from ..models._summary import describe_goodness, describe_model
-from ._index_plots import comparison_figure, index_figure
-from ._maps import map_figure, year_maps
+from ._html import as_table, encoded, image, of_the_run, render
+from ._index_plots import comparison_figure, distribution_figure, index_figure, regions_figure
+from ._maps import map_figure, shows_every_year, year_maps, years_figure
 from ._method import method
 from ._style import styled, to_png
 
@@ -39,18 +38,15 @@ _CAPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class _Table:
-    headers: list[str]
-    is_number: list[bool]
-    rows: list[list[str]]
-
-
 def report_page(
-    estimator: IndexEstimator, index: Index, asked: Mapping[str, Diagnostic], record: Mapping[str, Any]
+    estimator: IndexEstimator,
+    index: Index,
+    tables: Mapping[str, pd.DataFrame],
+    asked: Mapping[str, Diagnostic],
+    record: Mapping[str, Any],
 ) -> str:
-    """``record`` is the content of fit.json."""
-    fit, table = estimator._fitted(), index.table
+    """``tables`` has any ``design_based`` index, ``regions`` and ``distribution``; ``record`` is fit.json."""
+    fit, table, design = estimator._fitted(), index.table, tables.get("design_based")
     with holding_messages():
         usual = {"residuals": diagnostics.residual_plots, "influence": diagnostics.influence}
         shown = {name: asked.get(name) or make(estimator) for name, make in usual.items()} | dict(asked)
@@ -61,93 +57,63 @@ def report_page(
         except ValueError as error:
             maps, no_map = [], str(error)
     paragraph, sources = method(fit, index)
-    messages, checks = record["messages"], estimator.checks_
     left_out = estimator.left_out_.groupby("reason", sort=False)["line"]
-    columns = [
-        "year",
-        "estimate",
-        "lower",
-        "upper",
-        "cv",
-        "relative",
-        "relative_se",
-        "nominal_relative",
-        "n_sets",
-        "note",
-    ]
-    return _render(
+    return render(
         "report.html",
-        record=record,
-        source=record["inputs"][0]["file"],
+        **of_the_run(record),
+        source=source_of(fit.sets),
         years=f"{fit.years[0]} to {fit.years[-1]}" if len(fit.years) > 1 else fit.years[0],
         unit=table["unit"].iloc[0],
-        index_image=_image(lambda: index_figure(table)),
-        index=_table(table[columns] if table["note"].any() else table[columns[:-1]]),
-        checks=checks.sort_values("status", key=lambda s: s.map({"failed": 0, "warning": 1}), kind="stable").to_dict(
-            "records"
-        ),
-        warnings=[
-            text.removeprefix("Warning: ")
-            for text in messages
-            if text.startswith("Warning: ") and "heck of " not in text
-        ],
-        choices=[text for text in messages if not text.startswith("Warning: ")],
-        map_image=_image(lambda: map_figure(fit, maps)) if maps else "",
+        index_image=image(lambda: index_figure(table, design, _is_in_index_unit(fit, index, design))),
+        has_design=design is not None,
+        regions_image=image(lambda: regions_figure(tables["regions"])) if "regions" in tables else "",
+        distribution_image=image(lambda: distribution_figure(tables["distribution"]))
+        if "distribution" in tables
+        else "",
+        years_image=image(lambda: years_figure(fit, index)) if maps and shows_every_year(fit, index) else "",
+        index=as_table(index_columns(table)),
+        map_image=image(lambda: map_figure(fit, maps)) if maps else "",
         map_note=no_map
         or (f"Showing {listed(m.year for m in maps)} of {len(fit.years)} years." * (len(maps) < len(fit.years))),
         figures=[
-            (_CAPTIONS.get(name, _CAPTIONS["cdi"]), _encoded(result.figure))
+            (_CAPTIONS.get(name, _CAPTIONS["cdi"]), encoded(result.figure))
             for name, result in shown.items()
             if len(result.table)
         ],
         has_influence=len(shown["influence"].table) > 0,
         model=[*describe_model(fit), describe_goodness(estimator)],
-        parameters=_table(estimator.parameters_),
+        parameters=as_table(estimator.parameters_),
         n_shown=_MOST_ROWS,
-        left_out=_table(left_out.agg(n_sets="size", lines=lambda lines: listed(lines, _MOST_ROWS)).reset_index()),
+        left_out=as_table(left_out.agg(n_sets="size", lines=lambda lines: listed(lines, _MOST_ROWS)).reset_index()),
         paragraph=paragraph,
         sources=sources,
     )
+
+
+def index_columns(table: pd.DataFrame) -> pd.DataFrame:
+    columns = ["year", "estimate", "lower", "upper", "cv", "relative", "relative_se", "nominal_relative", "n_sets"]
+    return table[columns + ["note"] * bool(table["note"].any())]
+
+
+def _is_in_index_unit(fit: Fit, index: Index, design: pd.DataFrame | None) -> bool:
+    """A total over a grid is for one unit of effort only where effort is an offset, and was left at that."""
+    specification = fit.specification
+    per_unit = not index.options.reference and (
+        specification.formulas[0].offsets or "effort" not in specification.covariates
+    )
+    unit = design is not None and design["unit"].iloc[0].replace(" per unit of effort", "")
+    return bool(per_unit) and unit == index.series.unit
 
 
 def comparison_files(table: pd.DataFrame, shared_years: str) -> dict[str, str | bytes]:
     with styled():
         picture = to_png(comparison_figure(table))
     wide = table.pivot(index="year", columns="run", values="relative")[table["run"].unique()]
-    page = _render(
+    page = render(
         "comparison.html",
         image=base64.b64encode(picture).decode(),
         shared_years=shared_years,
-        relative=_table(wide.rename_axis(columns=None).reset_index(allow_duplicates=True)),
-        notes=_table(table.loc[table["note"] != "", ["run", "year", "note"]]),
+        relative=as_table(wide.rename_axis(columns=None).reset_index(allow_duplicates=True)),
+        notes=as_table(table.loc[table["note"] != "", ["run", "year", "note"]]),
     )
     return {"comparison.png": picture, "comparison.html": page}
-
-
-def _render(template: str, **values: Any) -> str:
-    loader = jinja2.PackageLoader("cpueidx.report")
-    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return environment.get_template(template).render(**values)
-
-
-def _image(draw: Callable[[], Figure]) -> str:
-    with styled():
-        return _encoded(draw())
-
-
-def _encoded(figure: Figure) -> str:
-    return base64.b64encode(to_png(figure)).decode()
-
-
-def _table(table: pd.DataFrame) -> _Table:
-    columns = [values for _, values in table.items()]
-    rows = [list(row) for row in zip(*map(_cells, columns), strict=True)]
-    return _Table([str(header).replace("_", " ") for header in table], [c.dtype.kind in "if" for c in columns], rows)
-
-
-def _cells(values: pd.Series) -> list[str]:
-    if values.dtype.kind != "f":
-        return [str(value) for value in values]
-    typical = np.nan_to_num(values.abs()[values != 0].dropna().median() if values.notna().any() else 1.0, nan=1.0)
-    form = ",.0f" if 1e3 <= typical < 1e7 else ".3f" if 0.01 <= typical < 1e3 else ".3e"
-    return ["\N{EN DASH}" if np.isnan(value) else f"{value:{form if abs(value) < 1e9 else '.3e'}}" for value in values]

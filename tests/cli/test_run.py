@@ -173,4 +173,5 @@ write_files(".", dict.fromkeys("abc", "new"))
 def test_each_versions_analysis_file_still_gives_its_results(command, path):
     for name, table in command("run", path).table.groupby("run"):
         stored = pd.read_csv(path.parent / name / "index.csv")
-        assert (abs(table["estimate"].to_numpy() - stored["estimate"]) < 0.3 * stored["se"]).all()
+        agrees = abs(table["estimate"].to_numpy() - stored["estimate"]) < 0.3 * stored["se"]
+        assert agrees.tolist() == stored["estimate"].notna().tolist()

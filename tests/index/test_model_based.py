@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from cpueidx import AnalysisWarning, BaitLoss, HookCompetition, InputError, Kriging
-from cpueidx.inference import _totals
+from cpueidx.inference import _pair_sums
 from tests.support import hook_survey, in_degrees, matern, parameters, square_grid
 
 GRID = square_grid(14)
@@ -96,7 +96,7 @@ def test_sampling_pairs_of_cells_gives_the_se_of_all_pairs(monkeypatch):
         square_grid(70),
     )
     sampled = model.index(grid)
-    monkeypatch.setattr(_totals, "_SAMPLE_SIZES", (10**9, 10**9))
+    monkeypatch.setattr(_pair_sums, "_SAMPLE_SIZES", (10**9, 10**9))
     assert_allclose(sampled[["estimate", "se"]], model.index(grid)[["estimate", "se"]], rtol=0.01)
 
 

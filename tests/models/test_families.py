@@ -32,6 +32,7 @@ def scipy_density(name, y, eta):
 
     return {
         "poisson": lambda: stats.poisson.logpmf(y, mean),
+        "censored-poisson": lambda: stats.poisson.logpmf(y, mean),
         "nb2": lambda: counts.logpmf(y),
         "zinb": lambda: np.log(chance * (y == 0) + (1 - chance) * counts.pmf(y)),
         "hurdle-nb2": lambda: two_part(counts.logpmf(y) - counts.logsf(0)),
@@ -47,6 +48,7 @@ def scipy_density(name, y, eta):
 
 def drawn(family, eta):
     data = {"trials": np.full(eta.shape[1], 7.0), "cv": np.full(eta.shape[1], 0.4)}
+    data["censored"] = data["y"] = np.zeros(eta.shape[1])
     distribution = family.distribution(eta, data)
     return data | {"y": distribution.rvs(random_state=np.random.default_rng(1)).astype(float)}, distribution
 

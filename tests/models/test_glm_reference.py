@@ -99,7 +99,13 @@ def test_influence_and_steps_are_influs(family):
 
 
 @pytest.mark.parametrize(
-    "name", ["halibut_bayes_nb2", "halibut_bayes_zinb", "swordfish_bayes_nb2", "swordfish_bayes_zinb"]
+    "name",
+    [
+        "halibut_bayes_nb2",
+        "halibut_bayes_zinb",
+        "swordfish_bayes_nb2",
+        pytest.param("swordfish_bayes_zinb", marks=pytest.mark.slow),
+    ],
 )
 def test_mcmc_gives_jags_answers(name):
     """A Monte Carlo error here is that of the difference, as both sides have one."""

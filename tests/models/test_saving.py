@@ -98,7 +98,7 @@ def in_manifest(change):
     [
         (pickled, "not a saved fit"),
         (lambda members, _: members.pop("3.npy"), "damaged"),
-        (in_manifest(lambda m: m.update(format_version=2)), "version 2.*Upgrade"),
+        (in_manifest(lambda m: m.update(format_version=3)), "version 3.*Upgrade"),
         (in_manifest(lambda m: m.update(estimator="os.system")), "does not have"),
         (in_manifest(lambda m: m["state"]["arguments"].update(formula="~ __import__('os')")), "not available"),
         (in_manifest(lambda m: m["state"]["arguments"].update(smoothness=2.5)), "do not give its log-likelihood"),
@@ -127,4 +127,5 @@ def test_what_each_version_stored_still_opens(command, folder):
     stored = pd.read_csv(folder / "index.csv")[["year", "estimate", "se"]]
     assert_allclose(load(folder).index()[stored.columns], stored, rtol=1e-3)
     assert_allclose(command("compare", folder).table["estimate"], stored["estimate"])
-    assert command("export", folder, "--format", "covariance").table["year"].tolist() == stored["year"].tolist()
+    exported = command("export", folder, "--format", "covariance").table
+    assert exported["year"].tolist() == stored.dropna()["year"].tolist()

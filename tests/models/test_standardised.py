@@ -32,7 +32,8 @@ def suited(family):
     catch = SETS["catch"] * (random.uniform(size=len(SETS)) > 0.2)
     if family in ("tweedie", "delta-gamma", "delta-lognormal"):
         catch = random.gamma(2.0 * catch)
-    return SETS.assign(catch={"binomial": 1 * (catch > 1), "lognormal": catch + 0.5}.get(family, catch))
+    sets = SETS.assign(bait_returned=SETS["hooks"] // 2) if family == "censored-poisson" else SETS
+    return sets.assign(catch={"binomial": 1 * (catch > 1), "lognormal": catch + 0.5}.get(family, catch))
 
 
 def test_year_alone_gives_the_catch_of_a_set_when_effort_is_equal():
@@ -119,12 +120,12 @@ def test_weights_count_sets_and_rescaled_effort_or_row_order_changes_nothing(fam
 
     weighted = clone(model).set_params(weights="w").fit(sets.assign(w=weights))
     repeated = sets.loc[sets.index.repeat(weights)].sample(frac=1, random_state=0)
-    repeated = model.fit(repeated.assign(hooks=repeated["hooks"] / 1000))
+    repeated = model.fit(repeated.assign(**1000 * repeated.filter(["hooks", "bait_returned"])))
 
     assert weighted.converged_
     assert weighted.log_likelihood_ == pytest.approx(repeated.log_likelihood_, abs=1e-7)
     assert_allclose(
-        weighted.index(reference=at)[VALUES], repeated.index(reference=at | {"hooks": 1})[VALUES], rtol=1e-6
+        weighted.index(reference=at)[VALUES], repeated.index(reference=at | {"hooks": 1e6})[VALUES], rtol=1e-6
     )
 
 

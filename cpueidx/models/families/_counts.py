@@ -22,7 +22,7 @@ class Poisson(CatchFamily):
     description = "a Poisson distribution and a log link"
     predictors: ClassVar[tuple[str, ...]] = ("log_mean",)
     response_kind = "count"
-    overdispersion_advice = "Use --model nb2."
+    overdispersion_advice = "Use --model nb2, or --set-noise."
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:

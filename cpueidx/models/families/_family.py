@@ -82,6 +82,10 @@ class Family(ABC):
         return jnp.exp(eta[0])
 
     @classmethod
+    def squared_mean(cls, eta: Predictors, data: Data) -> jax.Array:
+        return cls.mean(eta, data) ** 2
+
+    @classmethod
     @abstractmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
         """Of ``data["y"]``."""

@@ -3,8 +3,9 @@
 Target and other species take a bait at rates T and N per minute. After a soak S a hook is still baited with
 probability ``exp(-(T + N) S)``; otherwise the target came first with probability ``T / (T + N)``.
 
-The data are the sampled hooks' ``baited``, ``y`` (target), ``other`` and ``empty``, the ``soak``, and the rest
-of the line as ``rest_target``, ``rest_other`` and ``rest_no_fish``, which are all zero to leave it out.
+The data are the sampled hooks' ``baited``, ``y`` (target), ``other`` and ``empty``, with ``no_fish`` for hooks that
+are either baited or empty; the ``soak``; and the rest of the line as ``rest_target``, ``rest_other`` and
+``rest_no_fish``, which are all zero to leave it out.
 """
 
 from abc import abstractmethod
@@ -19,12 +20,13 @@ from scipy.special import gammaln
 from ._family import Data, Distribution, Family, Freedom, Predictors
 
 SAMPLED = ("baited", "y", "other", "empty")
+SEEN = (*SAMPLED, "no_fish")
 UNSAMPLED = ("rest_target", "rest_other", "rest_no_fish")
 
 
 class HookFamily(Family):
     located: ClassVar[tuple[int, ...]] = (0, 1, 2)
-    overdispersion_advice = "Use --field matern, or --aggregate area for a bootstrap over sets."
+    overdispersion_advice = "Use --field matern or --set-noise, or --aggregate area for a bootstrap over sets."
     limits: ClassVar = {
         ("log_rate_target", -1): "no target catch",
         ("log_rate_other", -1): "no bait taken by other species",
@@ -72,6 +74,12 @@ class HookFamily(Family):
         return [-rate * soak, *(log_lost + fate for fate in fates)]
 
     @classmethod
+    def drawn_chances(cls, eta: np.ndarray, soak: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Of the four outcomes, in a row for each simulated set."""
+        chances = np.exp(cls.log_probabilities(eta, soak)).T
+        return chances / chances.sum(axis=1, keepdims=True)
+
+    @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
         baited, target, other, empty = cls.log_probabilities(eta, data["soak"], jnp)
         return (
@@ -79,7 +87,7 @@ class HookFamily(Family):
             + (data["y"] + data["rest_target"]) * target
             + (data["other"] + data["rest_other"]) * other
             + data["empty"] * empty
-            + data["rest_no_fish"] * jnp.logaddexp(baited, empty)
+            + (data["no_fish"] + data["rest_no_fish"]) * jnp.logaddexp(baited, empty)
         )
 
     @staticmethod
@@ -88,22 +96,22 @@ class HookFamily(Family):
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
-        groups = [np.array([data[name] for name in names]) for names in (SAMPLED, UNSAMPLED)]
+        groups = [np.array([data[name] for name in names]) for names in (SEEN, UNSAMPLED)]
         return np.sum([gammaln(g.sum(axis=0) + 1) - gammaln(g + 1).sum(axis=0) for g in groups], axis=0)
 
     @classmethod
     def observations(cls, data: Data) -> np.ndarray:
-        return np.array([data[name] for name in (*SAMPLED, *UNSAMPLED)])
+        return np.array([data[name] for name in (*SEEN, *UNSAMPLED)])
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data, outcome: int = 1) -> Distribution:
         """Of the count of one outcome among the sampled hooks."""
-        hooks = np.sum([data[name] for name in SAMPLED], axis=0)
+        hooks = np.sum([data[name] for name in SEEN], axis=0)
         return stats.binom(hooks.astype(int), np.exp(cls.log_probabilities(eta, data["soak"])[outcome]))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
-        counts = np.array([data[name].sum() + 0.5 for name in SAMPLED])
+        counts = np.array([data[name][data["no_fish"] == 0].sum() + 0.5 for name in SAMPLED])
         target, other, escape = cls.closed_form(counts, data["soak"].mean())
         guesses = np.log([target, other, escape / (1.0 - escape)])
         return [guess + offset - offset.mean() for guess, offset in zip(guesses, offsets, strict=False)]
@@ -114,7 +122,7 @@ class HookFamily(Family):
         if predictor == 0:
             return Freedom(target == 0, np.zeros(len(target), bool))
         if predictor == 1:
-            return Freedom(other + data["empty"] == 0, (data["baited"] == 0) & (limits[0] < 0))
+            return Freedom(other + data["empty"] == 0, (data["baited"] + data["no_fish"] == 0) & (limits[0] < 0))
         return Freedom(data["empty"] == 0, cls._could_have_escaped(target, other) == 0)
 
     @classmethod
@@ -140,7 +148,7 @@ class Mem1(HookFamily):
 
     name = "mem1"
     description = "the multinomial exponential model MEM1, in which species compete for baits and only others escape"
-    predictors = ("log_rate_target", "log_rate_other", "logit_escape")
+    predictors: ClassVar[tuple[str, ...]] = ("log_rate_target", "log_rate_other", "logit_escape")
 
     @classmethod
     def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import expit
 
+from ...inference._derivatives import RowFunction
 from ._distributions import CompoundPoissonGamma
 from ._family import CatchFamily, Data, Distribution, Predictors
 from ._special import log_gamma
@@ -24,11 +25,22 @@ class Tweedie(CatchFamily):
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        y = data["y"]
+        return cls._kernel(eta, data) + cls._normaliser(eta, data)
+
+    @classmethod
+    def separated(cls) -> tuple[RowFunction, RowFunction]:
+        return cls._kernel, cls._normaliser
+
+    @staticmethod
+    def _kernel(eta: Predictors, data: Data) -> jax.Array:
         above_1, below_2 = jax.nn.sigmoid(eta[2]), jax.nn.sigmoid(-eta[2])
-        kernel = -y * jnp.exp(-above_1 * eta[0] - eta[1]) / above_1 - jnp.exp(below_2 * eta[0] - eta[1]) / below_2
-        series = _log_series(jnp.log(jnp.where(y > 0, y, 1.0)), eta[1], above_1, below_2)
-        return kernel + jnp.where(y > 0, series, 0.0)
+        return -data["y"] * jnp.exp(-above_1 * eta[0] - eta[1]) / above_1 - jnp.exp(below_2 * eta[0] - eta[1]) / below_2
+
+    @staticmethod
+    def _normaliser(eta: Predictors, data: Data) -> jax.Array:
+        caught = data["y"] > 0
+        log_y = jnp.log(jnp.where(caught, data["y"], 1.0))
+        return jnp.where(caught, _log_series(log_y, eta[1], jax.nn.sigmoid(eta[2]), jax.nn.sigmoid(-eta[2])), 0.0)
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -59,5 +71,26 @@ def _log_series(log_y: Any, log_phi: Any, above_1: Any, below_2: Any) -> jax.Arr
     stride = jnp.maximum(jnp.floor(jnp.minimum(0.85 * sd, sd - 1.2)), 1.0)
     first = jnp.maximum(jnp.round(peak) - stride * (_N_TERMS // 2 - 2), 1.0)
     schools = first + stride * jnp.arange(_N_TERMS)[:, None]
-    terms = schools * slope - log_gamma(schools + 1.0) - log_gamma(schools * shape)
-    return jax.nn.logsumexp(terms, axis=0) + jnp.log(stride)
+    return _to_second_order(schools, slope, shape) + jnp.log(stride)
+
+
+def _to_second_order(schools: Any, slope: Any, shape: Any) -> jax.Array:
+    """The log of the terms' sum, with exact first and second derivatives, and no higher ones.
+
+    They are moments over the terms, which cost far less than differentiating the sum. A third is only ever taken by
+    the mean, which is not in it.
+    """
+    fixed_slope, fixed_shape = jax.lax.stop_gradient((slope, shape))
+    ones, sizes = jnp.ones_like(schools), schools * fixed_shape
+    (log_gammas, digammas), (_, trigammas) = jax.jvp(lambda at: jax.jvp(log_gamma, (at,), (ones,)), (sizes,), (ones,))
+    terms = schools * fixed_slope - log_gamma(schools + 1.0) - log_gammas
+    weights = jnp.exp(terms - (largest := terms.max(axis=0)))
+    total = weights.sum(axis=0)
+
+    def mean(values: Any) -> jax.Array:
+        return (weights * values).sum(axis=0) / total
+
+    by_slope, by_shape = mean(schools), mean(-schools * digammas)
+    u, v, a, b = schools - by_slope, -schools * digammas - by_shape, slope - fixed_slope, shape - fixed_shape
+    bend = mean(u * u) * a * a + 2.0 * mean(u * v) * a * b + mean(v * v - schools**2 * trigammas) * b * b
+    return largest + jnp.log(total) + by_slope * a + by_shape * b + 0.5 * bend

@@ -1,0 +1,110 @@
+"""MEM1 for a line whose hooks are not independent: the generalised Dirichlet-multinomial (Connor and Mosimann 1969).
+
+A set draws three shares from beta distributions whose means are MEM1's: of its hooks, those with the target; of the
+rest, those with other fish; of the rest again, those still baited. A set with only catches never shows the third,
+and has the first two exactly as a set with hook condition does, so the two kinds are corrected alike.
+
+Noise on the rates would not serve. A large catch then has two explanations, many fish or few rivals, and the Laplace
+approximation fails between them.
+"""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+from scipy.special import expit
+
+from ._family import Data, Distribution, Family, Freedom, Predictors
+from ._hooks import SEEN, Mem1
+from ._special import log_rising_ratio
+
+_SHARES = ("target", "other", "baited")
+_NONE_LEFT = -50.0  # a logit below which the share of baits is 0 to every digit, and its derivatives would overflow
+_AS_GOOD_AS_BINOMIAL = 1e8  # a precision beyond which SciPy's beta-binomial loses more digits than it gains
+
+
+class ClusteredMem1(Mem1):
+    description = f"{Mem1.description}, with each set's shares of the outcomes drawn from beta distributions"
+    predictors: ClassVar[tuple[str, ...]] = (*Mem1.predictors, *(f"log_precision_{share}" for share in _SHARES))
+    overdispersion_advice = ""
+    boundaries: ClassVar = {
+        (f"log_precision_{share}", 1): f"the share of {share} hooks varies no more between sets than by chance."
+        for share in _SHARES
+    }
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        target, other = data["y"] + data["rest_target"], data["other"] + data["rest_other"]
+        no_fish = data["baited"] + data["empty"] + data["no_fish"] + data["rest_no_fish"]
+        n_in, n_out = jnp.stack([target, other, data["baited"]]), jnp.stack([other + no_fish, no_fish, data["empty"]])
+        logits, log_precisions = jnp.stack(cls._logits(eta, data, jnp)), jnp.stack(list(eta[3:]))
+        log_in, log_out = -jnp.log1p(jnp.exp(-logits)), -jnp.log1p(jnp.exp(logits))
+        sizes = jnp.stack([log_precisions + log_in, log_precisions + log_out, log_precisions])
+        value, first, second, third = _rising_terms(
+            jnp.stack([n_in, n_out, n_in + n_out]), jax.lax.stop_gradient(sizes)
+        )
+        step = sizes - jax.lax.stop_gradient(sizes)
+        rising = value + step * (first + step * (second / 2.0 + step * third / 6.0))
+        return (n_in * log_in + n_out * log_out + rising[0] + rising[1] - rising[2]).sum(axis=0)
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data, outcome: int = 1) -> Distribution:
+        """Exact for the target. Another outcome has the beta-binomial with its mean and variance."""
+        sizes = cls._sizes(eta, data)
+        totals = sizes.sum(axis=1, keepdims=True)
+        mean = _outcomes(sizes / totals)[outcome]
+        square = _outcomes(sizes * (sizes + 1.0) / (totals * (totals + 1.0)))[outcome]
+        precision = (mean - square) / (square - mean**2)
+        hooks = np.sum([data[name] for name in SEEN], axis=0)
+        return stats.betabinom(hooks.astype(int), mean * precision, (1.0 - mean) * precision)
+
+    @classmethod
+    def drawn_chances(cls, eta: np.ndarray, soak: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        sizes = cls._sizes(eta, {"soak": soak})
+        shares = random.beta(sizes[:, 0], sizes[:, 1])
+        return _outcomes(np.stack([shares, 1.0 - shares], axis=1)).T
+
+    @classmethod
+    def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
+        return [*super().start(data, offsets), 4.0, 2.0, 1.0]
+
+    @classmethod
+    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+        return (Family if predictor > 2 else Mem1).freedom(predictor, data, limits)
+
+    @classmethod
+    def _logits(cls, eta: Predictors, data: Data, xp: Any) -> list[Any]:
+        baited, target, other, empty = cls.log_probabilities(eta, data["soak"], xp)
+        no_fish = xp.logaddexp(baited, empty)
+        return [target - xp.logaddexp(other, no_fish), other - no_fish, xp.maximum(baited - empty, _NONE_LEFT)]
+
+    @classmethod
+    def _sizes(cls, eta: np.ndarray, data: Data) -> np.ndarray:
+        """The two parameters of each share's beta distribution, as shares by 2 by sets."""
+        logits = np.array(cls._logits(eta, data, np))
+        precisions = np.minimum(np.exp(eta[3:]), _AS_GOOD_AS_BINOMIAL)
+        return np.maximum(np.stack([expit(logits), expit(-logits)], axis=1) * precisions[:, None], 1e-100)
+
+
+def _outcomes(shares: np.ndarray) -> np.ndarray:
+    """Multiply each share, or what it leaves, down to baited, target, other and empty."""
+    (target, not_target), (other, not_other), (baited, empty) = shares
+    return np.array([not_target * not_other * baited, target, not_target * other, not_target * not_other * empty])
+
+
+@jax.jit
+def _rising_terms(counts: Any, log_sizes: Any) -> list[jax.Array]:
+    """``log_rising_ratio`` and the three derivatives that a fit uses.
+
+    The loop keeps XLA from working them out again for every pair of predictors.
+    """
+
+    def terms(count: jax.Array, at: jax.Array, order: int) -> list[jax.Array]:
+        if order == 0:
+            return [log_rising_ratio(count, at)]
+        lower, higher = jax.jvp(lambda point: terms(count, point, order - 1), (at,), (jnp.ones_like(at),))
+        return [*lower, higher[-1]]
+
+    return jax.lax.map(lambda pair: terms(pair[0], pair[1], 3), (counts, log_sizes))

@@ -1,0 +1,232 @@
+"""The estimator of an age-structured spatial population."""
+
+import logging
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from ..diagnostics._checks import announce, mixing_checks
+from ..index._table import Series, index_table
+from ..inference._bounded import Minimum, minimise
+from ..inference._bounded_sampling import sample_within
+from ..inference._convergence import r_hat_and_sample_size
+from ..inference._nuts import Chains
+from ..io._messages import InputError, counted, holding_messages, listed, nearest
+from ..io._reading import Source
+from ._checkpoint import Checkpoint
+from ._estimator import ModeEstimator
+from ._parts import from_plain, parts_in, to_plain
+from ._spm._config import read_spm
+from ._spm._results import read_parameters
+from .population import BevertonHolt, Population, Run
+
+_progress = logging.getLogger("cpueidx.progress")
+
+_ALL_FISH = "abundance"
+_MOST_DRAWS_RUN = 1_000
+
+
+class SpatialPopulationModel(ModeEstimator):
+    """Fits a population's estimates to its observations, with exact gradients.
+
+    After ``fit``, ``run_`` is the ``Run`` at the posterior mode, with the numbers of fish and the parts of the
+    objective, and ``observations_`` is its table of observations. It also learns ``objective_``, ``parameters_``,
+    ``covariance_``, ``correlation_``, ``checks_`` and ``converged_``, and with ``bayes``, ``draws_``.
+
+    Parameters
+    ----------
+    population
+        A ``population.Population``, or the path of an SPM config file.
+    start
+        Values by name, or the path of an SPM parameter file, in place of the estimates' own starts.
+    bayes, chains, draws, seed
+        Sample the posterior by NUTS. The parameters and the index are then posterior means.
+    checkpoint
+        A file that keeps the best values during the search for the mode. If it is there, the search goes on from it.
+    """
+
+    def __init__(
+        self,
+        population: Population | Source | None = None,
+        *,
+        start: Mapping[str, float] | Source | None = None,
+        bayes: bool = False,
+        chains: int = 4,
+        draws: int = 1000,
+        seed: int = 0,
+        checkpoint: Source | None = None,
+    ) -> None:
+        self.population = population
+        self.start = start
+        self.bayes = bayes
+        self.chains = chains
+        self.draws = draws
+        self.seed = seed
+        self.checkpoint = checkpoint
+
+    def fit(self, X: pd.DataFrame | None = None, y: None = None) -> Self:
+        """``X`` takes the place of the population's observed values, and is laid out as ``Run.observations`` is.
+
+        It needs ``observation``, ``area``, ``bin`` and ``observed``, and may have ``error``. An area that it lacks is
+        left out.
+        """
+        start = self._prepare(X)
+        checkpoint = Checkpoint(self.checkpoint, self._parameters.names)
+        _progress.info("Compiling the gradient")
+        self._box = self._parameters.box(start := checkpoint.resumed(start, self._objective))
+        if not np.isfinite(self._objective(start)[1]).all() or not np.isfinite(self._objective(start)[0]):
+            self._run_at(start)
+            names = listed(np.array(self._parameters.names)[~np.isfinite(self._objective(start)[1])])
+            raise InputError(f"The objective has no slope in {names} at the start. Start them further from a bound.")
+        _progress.info("Searching for the mode")
+        best = self._as_shown(minimise(self._objective, self._box, start, on_step=checkpoint.keep))
+        checkpoint.keep(best.values, best.objective, at_once=True)
+        _progress.info("Working out the covariance")
+        sampling, traced = (self.chains, self.draws, self.seed), self._engine.objective
+        chains = (
+            sample_within(self._box, best.values, self._objective, traced, self._arrays, sampling)
+            if self.bayes
+            else None
+        )
+        return self._finish(best, None, chains)
+
+    def predict(self, X: pd.DataFrame | None = None, return_std: bool = False) -> Any:
+        """The expected value of each of ``observations_``, or of the rows that ``X`` names; with its SE."""
+        check_is_fitted(self)
+        places = self.observations_.index if X is None else self._engine.places(X)
+        if not (return_std or self._chains):
+            return self.run_._flat("expected")[places]
+        estimates, spread, _ = self._derived(lambda run: run._flat("expected")[places])
+        return (estimates, np.linalg.norm(spread, axis=1)) if return_std else estimates
+
+    def index(self, quantity: str | None = None, *, return_covariance: bool = False) -> Any:
+        """A quantity by year, or ``"abundance"`` for all fish at each year's end.
+
+        The default is the spawners of any Beverton-Holt recruitment, else the first quantity, else the abundance.
+        """
+        check_is_fitted(self)
+        population, years = self._engine.population, list(self.run_._world.years)
+        known = {own._label: own for own in population.quantities}
+        quantity = quantity or [*(own.spawners for own in parts_in(population, BevertonHolt)), *known, _ALL_FISH][0]
+        if quantity not in (*known, _ALL_FISH):
+            raise InputError(f"There is no quantity {quantity!r}. {nearest(quantity, [*known, _ALL_FISH])}")
+
+        def by_year(run: Run) -> np.ndarray:
+            values = run._results["quantities"][quantity] if quantity in known else run._results["by_cell"][:, -1]
+            return values.reshape(len(years), -1).sum(axis=1)
+
+        estimates, spread, draws = self._derived(by_year)
+        unit = f"{quantity}, in {'weight' if quantity in known and known[quantity].fish.in_weight else 'numbers'}"
+        n_areas = self.observations_.query("bin == 1")["year"].value_counts().reindex(years, fill_value=0)
+        series = Series(years, estimates, spread @ spread.T, unit, draws=draws)
+        sampled = pd.DataFrame({"nominal": np.nan, "n_sets": n_areas})
+        table, between_years = index_table(series, sampled, dict.fromkeys(years, self._failures()))
+        return (table, between_years) if return_covariance else table
+
+    def residuals(self, *, seed: Any = None) -> pd.Series:
+        """The normalised residual of each of ``observations_``, at the mode. Nothing is drawn."""
+        check_is_fitted(self)
+        return self.observations_["residual"]
+
+    def score(self, X: pd.DataFrame, y: None = None) -> float:
+        """The log-likelihood of other observed values, less constants, over their number. Higher is better."""
+        check_is_fitted(self)
+        scores = self._engine.run(self._minimum.values[self._parameters.of_slot], self._engine.arrays_from(X)).scores
+        return -float(scores.query("part == 'observation'")["score"].sum()) / len(X)
+
+    def simulate(self, *, seed: Any = None) -> pd.DataFrame:
+        """``observations_``, drawn from the model at its mode. ``fit`` takes the result."""
+        check_is_fitted(self)
+        return self.run_.simulate(seed=seed)
+
+    def _prepare(self, table: pd.DataFrame | None) -> np.ndarray:
+        """Returns the start."""
+        population = read_spm(self.population) if isinstance(self.population, str | PathLike) else self.population
+        if not isinstance(population, Population):
+            raise InputError("SpatialPopulationModel needs a Population, or the path of an SPM config file.")
+        if self.bayes and not (self.chains in range(2, 1000) and self.draws in range(20, 10**7)):
+            raise InputError("Sampling needs 2 or more chains, and 20 or more draws.")
+        self._engine = engine = population._engine
+        self._parameters, self._arrays = (
+            engine.parameters,
+            engine.arrays if table is None else engine.arrays_from(table),
+        )
+        if not (engine.parameters.upper > engine.parameters.lower).any():
+            raise InputError("The model has nothing to estimate. Add an estimate, or run it as it is.")
+        given, origins = self.start or {}, population._origins
+        if not isinstance(given, Mapping):
+            (given, place), *others = read_parameters(given, population)
+            if others:
+                raise InputError(f"{others[0][1]}: a fit has one start. Keep one line of values.")
+            origins = dict.fromkeys(given, place)
+        self._box = self._parameters.box(start := self._parameters.changed(given), origins)
+        return start
+
+    def _objective(self, values: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self._engine.compiled_gradient(values, self._arrays)
+        return float(value), gradient
+
+    def _run_at(self, values: np.ndarray) -> Run:
+        return self._engine.run(values[self._parameters.of_slot], self._arrays)
+
+    def _as_shown(self, best: Minimum) -> Minimum:
+        """SPM's standardised year classes, where they give the same fit."""
+        shown = self._run_at(best.values)._results["values"]
+        is_within = ((shown >= self._box.lower) & (shown <= self._box.upper)).all()
+        is_same = is_within and np.isclose(self._objective(shown)[0], best.objective, 1e-12, 1e-9)
+        return Minimum(shown, best.objective, best.gain, best.n_gradients) if is_same else best
+
+    def _finish(self, best: Minimum, hessian: np.ndarray | None, chains: Chains | None) -> Self:
+        self.run_, self._chains = self._run_at(best.values), chains
+        self.observations_ = self.run_.observations
+        if chains is None:
+            self._settle(best, list(self.run_._checks()), hessian)
+            return self
+        with holding_messages():
+            self._settle(best, (), hessian)
+        self.draws_ = pd.DataFrame(np.concatenate(chains.positions), columns=self._parameters.names)
+        self.covariance_, self.correlation_ = self.draws_.cov(), self.draws_.corr()
+        r_hat, size = convergence = r_hat_and_sample_size(chains.positions)
+        moments = {"estimate": self.draws_.mean().to_numpy(), "se": self.draws_.std().to_numpy()}
+        self.parameters_ = self.parameters_.assign(**moments, r_hat=r_hat, ess=size)
+        free = [own[self._box.upper > self._box.lower] for own in convergence]
+        checks = *mixing_checks(free, chains.statistics["diverging"], "Use tighter priors."), *self.run_._checks()
+        self.checks_ = pd.DataFrame(map(announce, checks))
+        self.converged_ = not (self.checks_["status"] == "failed").any()
+        return self
+
+    def _derived(self, function: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The estimates of a function of a run, a square root of their covariance, and any draws of them."""
+        if self._chains is None:
+            spread = self._curvature.spread_of(lambda values: function(self._run_at(values)))
+            return function(self.run_), spread * (1.0 if self._curvature.is_minimum else np.nan), None
+        chosen = self.draws_.to_numpy()[:: -(-len(self.draws_) // _MOST_DRAWS_RUN)]
+        draws = np.transpose([function(self._run_at(values)) for values in chosen])
+        return draws.mean(axis=1), (draws - draws.mean(axis=1, keepdims=True)) / np.sqrt(len(chosen) - 1), draws
+
+    def _description(self) -> list[str]:
+        fitted = f"{counted(self.n_parameters_, 'parameter')} to {counted(len(self.observations_), 'observed value')}"
+        return [f"Model: {self._engine.population!r}", f"Fitted {fitted}: objective {self.objective_:.4f} at the mode."]
+
+    def _state(self) -> dict[str, Any]:
+        chains = self._chains and vars(self._chains)
+        arguments = {"bayes": self._chains is not None, "chains": self.chains, "draws": self.draws, "seed": self.seed}
+        table = self.observations_[["observation", "area", "bin", "observed", "error"]]
+        state = {"population": to_plain(self._engine.population), "arguments": arguments, "observations": table}
+        return state | {"box": vars(self._box), "chains": chains, **self._mode_state()}
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        population, best = from_plain(state["population"]), Minimum(**state["minimum"])
+        start = dict(zip(population._engine.parameters.names, best.values.tolist(), strict=True))
+        estimator = cls(population, start=start, **state["arguments"])
+        estimator._prepare(state["observations"] if len(state["observations"]) else None)
+        estimator._box = type(estimator._box)(**state["box"])
+        estimator._finish(best, state["hessian"], state["chains"] and Chains(**state["chains"]))
+        if not np.isclose(estimator.run_.objective, best.objective, 1e-8, 1e-6):
+            raise ValueError("its parameters do not give its objective")
+        return estimator

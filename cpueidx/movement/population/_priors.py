@@ -1,0 +1,52 @@
+"""Priors for an ``Estimate``. Each gives its negative log density, less constants."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+
+from .._parts import Part, RuleError
+
+
+class LogUniformPrior(Part):
+    """Uniform on the log scale."""
+
+    def _score(self, values: Any) -> Any:
+        return jnp.log(values)
+
+
+class NormalPrior(Part):
+    """With a ``mean`` and an ``sd``."""
+
+    _rules: ClassVar = {"sd": "above zero"}
+    mean: float
+    sd: float
+
+    def _score(self, values: Any) -> Any:
+        return 0.5 * ((values - self.mean) / self.sd) ** 2
+
+
+class LognormalPrior(NormalPrior):
+    """The ``mean`` and ``sd`` are of the log."""
+
+    def _score(self, values: Any) -> Any:
+        return jnp.log(values) + super()._score(jnp.log(values))
+
+
+class BetaPrior(NormalPrior):
+    """From ``low`` to ``high``, with a ``mean`` and an ``sd``."""
+
+    low: float = 0.0
+    high: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.low < self.mean < self.high or self._size <= 0:
+            raise RuleError("No beta distribution has this mean and SD. Narrow the SD, or widen the ends.", "sd")
+
+    @property
+    def _size(self) -> float:
+        return (self.mean - self.low) / self.sd * (self.high - self.mean) / self.sd - 1.0
+
+    def _score(self, values: Any) -> Any:
+        first = self._size * (self.mean - self.low) / (self.high - self.low)
+        return (1.0 - first) * jnp.log(values - self.low) + (1.0 - self._size + first) * jnp.log(self.high - values)

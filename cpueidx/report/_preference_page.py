@@ -1,0 +1,111 @@
+"""The report on a habitat-preference model."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._batch import run_batch
+from ..diagnostics import Diagnostic
+from ..diagnostics._residual_gam import ResidualGAM
+from ..io._messages import InputError, holding_messages, listed
+from ..io._origin import source_of
+from ..movement import PreferenceCPUE
+from ..movement._seasonal import has_distance
+from ._html import Item, sections_page
+from ._index_plots import index_figure
+from ._movement_plots import curves_figure, grid_maps, profiles_figure, residuals_figure, surface_figure
+from ._page import index_columns
+
+_MOST_SEASONS, _MOST_PROFILES = 12, 12
+
+
+def preference_tables(model: PreferenceCPUE) -> dict[str, pd.DataFrame]:
+    names = model.parameters_["name"][: min(model._levels[0], _MOST_PROFILES)]
+    profiles = [done.required("Profile") for done in run_batch([partial(model.profile, n) for n in names], "Profiles")]
+    observations = model.observations_
+    return {
+        "observations": observations.assign(expected=model.predict(observations), residual=model.residuals()),
+        "distribution": model.distribution(),
+        **({"curves": curves} if len(curves := model.curves()) else {}),
+        **({"profiles": pd.concat(profiles, ignore_index=True)} if profiles else {}),
+    }
+
+
+def preference_page(
+    model: PreferenceCPUE,
+    index: pd.DataFrame,
+    tables: Mapping[str, pd.DataFrame],
+    selection: Diagnostic | None,
+    record: Mapping[str, Any],
+) -> str:
+    habitat, shapes = model._habitat, model.parameters_["name"][: model._levels[0]]
+    by, order = ["season", "year", *habitat.grid._axes[::-1]], {"season": habitat.seasons}
+    residuals = partial(residuals_figure, tables["observations"], by, order)
+    lines = model.left_out_.groupby("reason", sort=False)["line"]
+    sections: dict[str, list[Item]] = {
+        "Index": [
+            ("The mean catch rate over all the water, with its 95% interval.", partial(index_figure, index)),
+            index_columns(index),
+        ]
+        if index["estimate"].notna().any()
+        else ["The years share one level, so there is no index. --year-level effects gives one."],
+        "Preferences": list(_preferences(model, tables)),
+        "Seasonal maps": [_seasonal_maps(model, tables)],
+        "Residuals": [("If the model is right, each box fills the grey band.", residuals), *_gam(model)],
+        "Selection": [("The models tried at each step.", lambda: selection.figure), selection.table]
+        if selection
+        else [],
+        "Parameters": [*model._description(), model.parameters_],
+        "From sets to cells": [model.rules_],
+    }
+    if len(shapes) > 1:
+        correlations = model.correlation_.loc[shapes, shapes].set_axis(range(1, len(shapes) + 1), axis=1)
+        numbered = correlations.set_axis([f"{k}. {name}" for k, name in enumerate(shapes, 1)])
+        sections["Parameters"].append(numbered.reset_index(names="correlation"))
+    if "profiles" in tables:
+        caption = "Likelihood profiles. Values below the line make the 95% interval; a cross did not converge."
+        sections["Parameters"].append((caption, partial(profiles_figure, tables["profiles"])))
+    if len(model.left_out_):
+        sections["From sets to cells"].append(lines.agg(n_sets="size", lines=lambda own: listed(own, 60)).reset_index())
+    subtitle = f"{model.n_sets_:,} sets from {source_of(model._sets)}; layers from {habitat.source}."
+    return sections_page(f"Habitat preference, {model._years[0]} to {model._years[-1]}", subtitle, sections, record)
+
+
+def _preferences(model: PreferenceCPUE, tables: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
+    if "curves" in tables:
+        caption = "Each preference with its 95% interval. 1 is its mean over the water or, for distance, staying put."
+        yield caption, partial(curves_figure, tables["curves"])
+    smooth = {k: own for k, own in enumerate(model._preferences) if not (has_distance(own) or hasattr(own, "levels"))}
+    singles = [k for k, own in smooth.items() if len(own._layers) == 1]
+    for numbers in [[k] for k in smooth if k not in singles] + [singles[:2]] * (len(singles) > 1):
+        names = [name for k in numbers for name in smooth[k]._layers]
+        seen = [values for k in numbers for values in model._arrays["layers"][k]]
+        x, y = np.meshgrid(*(np.linspace(values.min(), values.max(), 50) for values in seen))
+        at = [[x.ravel(), y.ravel()]] if len(numbers) == 1 else [[x.ravel()], [y.ravel()]]
+        surface = model._relative_preference(dict(zip(numbers, at, strict=True)))
+        yield f"The preference for {listed(names)} together.", partial(surface_figure, names, x, y, *surface)
+
+
+def _seasonal_maps(model: PreferenceCPUE, tables: Mapping[str, pd.DataFrame]) -> Item:
+    grid, seasons = model._habitat.grid, model._habitat.seasons[:_MOST_SEASONS]
+    level = model.parameters_["estimate"].to_numpy()[model._levels][model._level_of(model.observations_["year"])]
+    seen = model.observations_.assign(density=model.observations_["cpue"] / level)
+    maps = {}
+    for kind, table in {"predicted": tables["distribution"], "observed": seen}.items():
+        for season in seasons:
+            means = table[table["season"] == season].groupby(list(grid._axes))["density"].mean()
+            maps[f"{season}, {kind}"] = means.reindex(pd.MultiIndex.from_frame(grid.cells)).to_numpy()
+    caption = "Density over the grid's mean, averaged over the years. Land is grey; distribution.csv has each year."
+    return caption, partial(grid_maps, grid, maps, "Relative density", max(min(len(seasons), 4), 2))
+
+
+def _gam(model: PreferenceCPUE) -> list[Item]:
+    try:
+        with holding_messages():
+            gam = ResidualGAM(covariates=["season"]).fit(model)
+    except InputError as error:
+        return [f"There is no residual GAM. {error}"]
+    return [("Pattern that is left in the residuals, by position, year and season.", lambda: gam.figure_), gam.table_]
