@@ -103,7 +103,7 @@ def test_influence_and_steps_are_influs(family):
     [
         "halibut_bayes_nb2",
         "halibut_bayes_zinb",
-        "swordfish_bayes_nb2",
+        pytest.param("swordfish_bayes_nb2", marks=pytest.mark.slow),
         pytest.param("swordfish_bayes_zinb", marks=pytest.mark.slow),
     ],
 )

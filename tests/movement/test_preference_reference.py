@@ -23,6 +23,7 @@ def test_spms_objective_is_matched_and_its_optimum_reached(case):
     assert true_curves.objective_ == pytest.approx(model.objective_, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_real_albacore_choose_their_layers():
     habitat, cells = albacore("albacore_real_2003_2012")
     selection = select_preferences(PreferenceCPUE(habitat=habitat, n_starts=1), cells, shapes=["normal", "logistic"])

@@ -4,7 +4,7 @@ from cpueidx.movement import SpatialPopulationModel, read_spm
 from tests.spm_cases import CASES, faults_of, gradient_error
 from tests.support import reference, shared
 
-QUICK_FITS = ("1x1_estimable_ycs", "validate_casal_complex_3")
+QUICK_FITS = ("1x1_estimable_ycs",)
 ABSENT = pytest.param("", marks=pytest.mark.skip(reason="the reference data are absent: ../shared/reference/spm"))
 
 

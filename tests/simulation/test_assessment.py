@@ -34,6 +34,11 @@ def test_tags_see_only_the_fished_half_of_a_stock_that_does_not_move():
     assert bias_without_noise(PooledAssessment(half_fished()))[0] == pytest.approx(-0.5, abs=0.002)
 
 
+def test_tags_see_the_whole_of_that_stock_once_it_is_mixed():
+    assert_allclose(bias_without_noise(PooledAssessment(half_fished(), mixed=True)), 0, atol=0.005)
+
+
+@pytest.mark.slow
 def test_with_fully_mixed_toothfish_the_bias_vanishes():
     assert_allclose(bias_without_noise(PooledAssessment(TOOTHFISH / "semirestricted.spm", "Zone", True)), 0, atol=0.005)
 
