@@ -12,7 +12,7 @@ from .._batch import run_batch
 from ..io._columns import require_columns
 from ..io._messages import counted, listed, remark, warn
 from ..io._origin import rows_of
-from ..io._values import labels
+from ..io._values import labels, row_labels
 from ..models._fit import Measure, ratio_of_sums
 from ._cells import Stations, cell_areas, cells_of_year, domain_shape
 from ._options import Options
@@ -64,10 +64,10 @@ def _strata(fit: "Fit", options: Options) -> tuple[dict[str, float], np.ndarray]
     """The strata's areas, and each set's stratum."""
     column = stratum_column(fit, options)
     require_columns(fit.sets, [column])
-    areas, (codes, names) = stratum_areas(fit, options, column), labels(fit.sets[column])
-    if (codes < 0).any():
-        warn(f"Left out of the area-weighted index, with no stratum: {rows_of(fit.sets, codes < 0, 20)}.")
-    return areas, np.array([*names, None])[codes]
+    areas, strata = stratum_areas(fit, options, column), row_labels(fit.sets[column])
+    if (missing := pd.isna(strata)).any():
+        warn(f"Left out of the area-weighted index, with no stratum: {rows_of(fit.sets, missing, 20)}.")
+    return areas, strata
 
 
 def _surveys(

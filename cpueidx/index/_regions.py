@@ -11,7 +11,7 @@ from ..io._columns import find_column, resolve_column
 from ..io._messages import InputError, warn
 from ..io._origin import source_of
 from ..io._survey import position_columns
-from ..io._values import labels, require_complete
+from ..io._values import labels, require_complete, row_labels
 from ._cells import Stations
 from ._gridded import Gridded
 from ._model_based import aggregated
@@ -60,14 +60,11 @@ def regional_index(fit: "Fit", options: Options, name: str) -> tuple[pd.DataFram
 def _regions_of_sets(fit: "Fit", grid: pd.DataFrame, column: str) -> np.ndarray | None:
     """By the nearest cell, or else by the sets' own column."""
     if position_columns(grid) and position_columns(fit.sets):
-        stations, (codes, regions) = Stations(fit), labels(grid[column])
-        result = np.full(len(fit.sets), None)
-        result[stations.placed] = np.array(regions)[
-            codes[KDTree(fit.chart.positions(grid)).query(stations.positions)[1]]
-        ]
+        stations, result = Stations(fit), np.full(len(fit.sets), None)
+        nearest = KDTree(fit.chart.positions(grid)).query(stations.positions)[1]
+        result[stations.placed] = row_labels(grid[column])[nearest]
         return result
     if own := find_column(fit.sets, column):
-        codes, regions = labels(fit.sets[own])
-        return np.array([*regions, None])[codes]
+        return row_labels(fit.sets[own])
     warn("The sets have no positions or regions, so each region's n_sets and nominal rate are those of all sets.")
     return None

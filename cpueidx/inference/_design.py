@@ -80,7 +80,7 @@ class Interpolated:
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        return _compressed(self.codes, self.values, self.width)
+        return compressed_rows(self.codes, self.values, self.width)
 
     def dot(self, right: np.ndarray) -> np.ndarray:
         return self.matrix @ right
@@ -180,7 +180,7 @@ class Design:
 
     @cached_property
     def compressed(self) -> sparse.csr_array:
-        return _compressed(*self.entries(), self.width)
+        return compressed_rows(*self.entries(), self.width)
 
 
 def spans(widths: Sequence[int]) -> list[slice]:
@@ -192,7 +192,7 @@ def spans(widths: Sequence[int]) -> list[slice]:
     return result
 
 
-def _compressed(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.csr_array:
+def compressed_rows(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.csr_array:
     starts = np.arange(len(columns) + 1) * columns.shape[1]
     return sparse.csr_array((values.flatten(), columns.flatten(), starts), (len(columns), width))
 

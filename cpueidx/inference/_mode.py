@@ -89,18 +89,17 @@ class Mode:
         # Pulling back what is left of the inner gradient cancels its effect to first order.
         return result + self.pull_back(self._unsolved, self.covariance)
 
-    def pull_back(self, vector: np.ndarray, matrix: np.ndarray | None = None) -> np.ndarray:
+    def pull_back(self, vector: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         """The gradient of ``vector @ mode + trace(matrix @ H) / 2`` by the local parameters."""
         component = self.component
-        by_row = np.zeros_like(self.predictors) if matrix is None else self._trace_by_row(matrix)
+        by_row = self._trace_by_row(matrix)
         adjoint = self.factor.solve(vector + component.to_latent(by_row))
         through_mode = np.einsum("kln,ln->kn", self.rows.second, component.latent_predictors(adjoint))
         result = component.to_coefficients(by_row - through_mode)
         for number, (prior, places, span) in enumerate(self._by_effect()):
             for place, change in zip(places, prior.precision_derivatives, strict=True):
                 result[place] -= adjoint[span] @ (change @ self.latent_values[span])
-            if matrix is not None:
-                result[places] += 0.5 * self._traces(matrix, number, prior.precision_derivatives)
+            result[places] += 0.5 * self._traces(matrix, number, prior.precision_derivatives)
         return result
 
     def moved(self, parameters: np.ndarray) -> "Mode":

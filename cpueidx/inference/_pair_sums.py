@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ._design import spans
+from ._design import compressed_rows, spans
 from ._mode import Mode
 from ._optimiser import Optimum
 from ._prediction import Points, Prediction
@@ -49,8 +49,7 @@ class _Sample:
         component, effects = self.prediction.mode.component, self.prediction.effects
         parts = [effect.design.scaled(self.directions[effect.predictor]).entries() for effect in effects]
         columns = np.hstack([own + effect.span.start for (own, _), effect in zip(parts, effects, strict=True)])
-        values, starts = np.hstack([own for _, own in parts]), np.arange(len(columns) + 1) * columns.shape[1]
-        matrix = sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(columns), component.n_latent))
+        matrix = compressed_rows(columns, np.hstack([own for _, own in parts]), component.n_latent)
         return matrix if columns.shape[1] < component.n_latent / 16 or component.is_sparse else matrix.toarray()
 
 

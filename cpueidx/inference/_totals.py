@@ -66,8 +66,9 @@ def _through_latent_values(mode: Mode, sums: Sequence["_Sums"]) -> tuple[np.ndar
         by_parameters += mode.trace_gradients([list(blocks.values()) for own in sums for blocks in own.by_covariance])
     if correction != "none":
         covariance += extra_covariance(mode, [own.spread for own in sums])
-    shift = np.concatenate([own.epsilon for own in sums]) + slopes @ mode.skewness_shift
-    return by_parameters, covariance, shift if correction == "epsilon" else 0.0
+    if correction != "epsilon":
+        return by_parameters, covariance, 0.0
+    return by_parameters, covariance, np.concatenate([own.epsilon for own in sums]) + slopes @ mode.skewness_shift
 
 
 class _Sums:

@@ -80,6 +80,12 @@ def label(value: object) -> str:
     return str(value)
 
 
+def row_labels(values: pd.Series) -> np.ndarray:
+    """Each row's level as text, or None if it is missing."""
+    codes, levels = labels(values)
+    return np.array([*levels, None])[codes]
+
+
 def labels(values: pd.Series) -> tuple[np.ndarray, list[str]]:
     """Each row's place among the levels present (-1 if missing), and those levels.
 

@@ -266,10 +266,15 @@ class IndexEstimator(BaseEstimator, ABC):
         return result
 
     def _refitted(self, kept: np.ndarray | slice = slice(None), **changes: Any) -> Self:
-        """A copy with changed arguments, fitted to some of the same sets. A default formula is not chosen again."""
+        """A copy with changed arguments, fitted to some of the same sets."""
+        sets, weights = self._fitted().sets, self._sample_weight[self._used]
+        return self._unfitted_copy(**changes).fit(sets.iloc[kept], None, weights[kept])
+
+    def _unfitted_copy(self, **changes: Any) -> Self:
+        """A default formula or mesh is not chosen again."""
         fit = self._fitted()
         changes = {"formula": str(fit.specification.formulas[0])} | settled_arguments(fit) | changes
-        return clone(self).set_params(**changes).fit(fit.sets.iloc[kept], None, self._sample_weight[self._used][kept])
+        return clone(self).set_params(**changes)
 
     def _state(self) -> dict[str, Any]:
         fit = self._fitted()

@@ -159,7 +159,7 @@ class HookCompetition(IndexEstimator):
     def _publish(self, fit: Fit) -> None:
         super()._publish(fit)
         sums = pd.DataFrame((_tallies(fit.sets) * fit.weights).T).groupby(fit.set_years).sum().to_numpy().T
-        soak = sums[4] / np.where(sums[5] > 0, sums[5], np.nan)
+        soak = _mean_soak(sums)
         target, other, escape = _family(fit.specification).closed_form(sums[:4], soak)
         columns = {"rate_target": target, "rate_other": other, "escape": 0.0 if fit.family is Mem else escape}
         self.closed_form_ = pd.DataFrame({"year": fit.years, **columns, "mean_soak": soak})
@@ -236,8 +236,12 @@ def _catch_and_effort(sets: pd.DataFrame) -> np.ndarray:
     return np.array([counts[1], counts.sum(axis=0) * numbers(sets, "soak")])
 
 
+def _mean_soak(sums: np.ndarray) -> np.ndarray:
+    return sums[4] / np.where(sums[5] > 0, sums[5], np.nan)
+
+
 def _pooled_rate(family: type[HookFamily], sums: np.ndarray) -> np.ndarray:
-    return family.closed_form(sums[:4], sums[4] / np.where(sums[5] > 0, sums[5], np.nan))[0]
+    return family.closed_form(sums[:4], _mean_soak(sums))[0]
 
 
 def _unsampled_counts(sets: pd.DataFrame, counts: np.ndarray) -> np.ndarray:

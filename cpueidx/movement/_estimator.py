@@ -1,6 +1,6 @@
 """What the two movement estimators share: a bounded mode, its checks, and profiles."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,7 +86,10 @@ class ModeEstimator(BaseEstimator):
         self.correlation_ = pd.DataFrame(curvature.covariance / np.outer(se, se), names, names)
         self.covariance_ = self.correlation_ * np.outer(se, se)
         self.n_parameters_ = len(names)
-        self.checks_ = pd.DataFrame([announce(check) for check in (*self._checks(), *further)])
+        self._publish_checks([*self._checks(), *further])
+
+    def _publish_checks(self, checks: Iterable[Check]) -> None:
+        self.checks_ = pd.DataFrame(map(announce, checks))
         self.converged_ = not (self.checks_["status"] == "failed").any()
 
     def _mode_state(self) -> dict[str, Any]:

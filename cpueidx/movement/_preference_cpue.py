@@ -207,7 +207,7 @@ class PreferenceCPUE(ModeEstimator):
         self._rates = self._cell_rates(sets)
         table, self._preferences = self._rates.table, as_preferences(self.preference)
         self._years = table["year"].unique().tolist()
-        if self.start_layer and not any(map(has_distance, self._preferences)):
+        if self.start_layer and not self._has_distance:
             raise InputError(
                 "Where fish start matters only with a preference for distance. Add one, or drop the start."
             )

@@ -15,6 +15,7 @@ from ..io._messages import InputError, holding_messages, remark, require_choice
 from ..io._survey import as_sets
 from ._habitat import DISTANCE_LAYERS
 from ._preference_cpue import PreferenceCPUE
+from ._seasonal import has_distance
 from .preferences._functions import OfOneLayer, Preference
 from .preferences._text import FUNCTIONS, as_preferences, describe
 
@@ -52,7 +53,7 @@ def select_preferences(
     alike = _alike(values, most_correlation)
 
     def configured(preferences: list[Preference]) -> PreferenceCPUE:
-        moves = any(name in DISTANCE_LAYERS for own in preferences for name in own._layers)
+        moves = any(map(has_distance, preferences))
         return clone(estimator).set_params(preference=preferences, start_layer=start_layer if moves else None)
 
     def tried(step: int, options: dict[str, list[Preference]]) -> list[dict[str, Any]]:

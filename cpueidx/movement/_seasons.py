@@ -9,7 +9,7 @@ from ..io._columns import find_column
 from ..io._dates import dates
 from ..io._messages import InputError
 from ..io._origin import complaint
-from ..io._values import labels, numbers, require_valid
+from ..io._values import labels, numbers, require_valid, row_labels
 
 _INITIALS = "JFMAMJJASOND"
 _SOUTHERN = {"summer": 0, "autumn": 1, "fall": 1, "winter": 2, "spring": 3}
@@ -39,10 +39,9 @@ def periods(table: pd.DataFrame, first_month: int) -> pd.DataFrame:
     require_valid(table, ["year"] * ("year" in table))
     result = pd.DataFrame({"year": numbers(table, "year")} if "year" in table else {}, index=range(len(table)))
     if column := find_column(table, "season"):
-        codes, names = labels(table[column])
         if "year" not in table and "date" in table:
             result["year"] = dates(table, "date").dt.year.to_numpy(float)
-        return result.assign(season=np.array([*names, None], object)[codes])
+        return result.assign(season=row_labels(table[column]))
     if "date" in table:
         stamps = dates(table, "date")
         result = result.assign(year=stamps.dt.year.to_numpy(float), month=stamps.dt.month.to_numpy(float))

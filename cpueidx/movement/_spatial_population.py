@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
@@ -9,9 +10,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from ..diagnostics._checks import announce, mixing_checks
+from ..diagnostics._checks import mixing_checks
 from ..index._table import Series, index_table
-from ..inference._bounded import Minimum, minimise
+from ..inference._bounded import Box, Minimum, minimise
 from ..inference._bounded_sampling import sample_within
 from ..inference._convergence import r_hat_and_sample_size
 from ..inference._nuts import Chains
@@ -78,9 +79,10 @@ class SpatialPopulationModel(ModeEstimator):
         checkpoint = Checkpoint(self.checkpoint, self._parameters.names)
         _progress.info("Compiling the gradient")
         self._box = self._parameters.box(start := checkpoint.resumed(start, self._objective))
-        if not np.isfinite(self._objective(start)[1]).all() or not np.isfinite(self._objective(start)[0]):
+        value, gradient = self._objective(start)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
             self._run_at(start)
-            names = listed(np.array(self._parameters.names)[~np.isfinite(self._objective(start)[1])])
+            names = listed(np.array(self._parameters.names)[~np.isfinite(gradient)])
             raise InputError(f"The objective has no slope in {names} at the start. Start them further from a bound.")
         _progress.info("Searching for the mode")
         best = self._as_shown(minimise(self._objective, self._box, start, on_step=checkpoint.keep))
@@ -178,7 +180,7 @@ class SpatialPopulationModel(ModeEstimator):
         shown = self._run_at(best.values)._results["values"]
         is_within = ((shown >= self._box.lower) & (shown <= self._box.upper)).all()
         is_same = is_within and np.isclose(self._objective(shown)[0], best.objective, 1e-12, 1e-9)
-        return Minimum(shown, best.objective, best.gain, best.n_gradients) if is_same else best
+        return replace(best, values=shown) if is_same else best
 
     def _finish(self, best: Minimum, hessian: np.ndarray | None, chains: Chains | None) -> Self:
         self.run_, self._chains = self._run_at(best.values), chains
@@ -195,8 +197,7 @@ class SpatialPopulationModel(ModeEstimator):
         self.parameters_ = self.parameters_.assign(**moments, r_hat=r_hat, ess=size)
         free = [own[self._box.upper > self._box.lower] for own in convergence]
         checks = *mixing_checks(free, chains.statistics["diverging"], "Use tighter priors."), *self.run_._checks()
-        self.checks_ = pd.DataFrame(map(announce, checks))
-        self.converged_ = not (self.checks_["status"] == "failed").any()
+        self._publish_checks(checks)
         return self
 
     def _derived(self, function: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
@@ -225,7 +226,7 @@ class SpatialPopulationModel(ModeEstimator):
         start = dict(zip(population._engine.parameters.names, best.values.tolist(), strict=True))
         estimator = cls(population, start=start, **state["arguments"])
         estimator._prepare(state["observations"] if len(state["observations"]) else None)
-        estimator._box = type(estimator._box)(**state["box"])
+        estimator._box = Box(**state["box"])
         estimator._finish(best, state["hessian"], state["chains"] and Chains(**state["chains"]))
         if not np.isclose(estimator.run_.objective, best.objective, 1e-8, 1e-6):
             raise ValueError("its parameters do not give its objective")

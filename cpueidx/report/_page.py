@@ -57,7 +57,6 @@ def report_page(
         except ValueError as error:
             maps, no_map = [], str(error)
     paragraph, sources = method(fit, index)
-    left_out = estimator.left_out_.groupby("reason", sort=False)["line"]
     return render(
         "report.html",
         **of_the_run(record),
@@ -84,7 +83,7 @@ def report_page(
         model=[*describe_model(fit), describe_goodness(estimator)],
         parameters=as_table(estimator.parameters_),
         n_shown=_MOST_ROWS,
-        left_out=as_table(left_out.agg(n_sets="size", lines=lambda lines: listed(lines, _MOST_ROWS)).reset_index()),
+        left_out=as_table(lines_by_reason(estimator.left_out_)),
         paragraph=paragraph,
         sources=sources,
     )
@@ -93,6 +92,11 @@ def report_page(
 def index_columns(table: pd.DataFrame) -> pd.DataFrame:
     columns = ["year", "estimate", "lower", "upper", "cv", "relative", "relative_se", "nominal_relative", "n_sets"]
     return table[columns + ["note"] * bool(table["note"].any())]
+
+
+def lines_by_reason(left_out: pd.DataFrame) -> pd.DataFrame:
+    groups = left_out.groupby("reason", sort=False)["line"]
+    return groups.agg(n_sets="size", lines=lambda lines: listed(lines, _MOST_ROWS)).reset_index()
 
 
 def _is_in_index_unit(fit: Fit, index: Index, design: pd.DataFrame | None) -> bool:

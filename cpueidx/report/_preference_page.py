@@ -17,7 +17,7 @@ from ..movement._seasonal import has_distance
 from ._html import Item, sections_page
 from ._index_plots import index_figure
 from ._movement_plots import curves_figure, grid_maps, profiles_figure, residuals_figure, surface_figure
-from ._page import index_columns
+from ._page import index_columns, lines_by_reason
 
 _MOST_SEASONS, _MOST_PROFILES = 12, 12
 
@@ -44,7 +44,6 @@ def preference_page(
     habitat, shapes = model._habitat, model.parameters_["name"][: model._levels[0]]
     by, order = ["season", "year", *habitat.grid._axes[::-1]], {"season": habitat.seasons}
     residuals = partial(residuals_figure, tables["observations"], by, order)
-    lines = model.left_out_.groupby("reason", sort=False)["line"]
     sections: dict[str, list[Item]] = {
         "Index": [
             ("The mean catch rate over all the water, with its 95% interval.", partial(index_figure, index)),
@@ -69,7 +68,7 @@ def preference_page(
         caption = "Likelihood profiles. Values below the line make the 95% interval; a cross did not converge."
         sections["Parameters"].append((caption, partial(profiles_figure, tables["profiles"])))
     if len(model.left_out_):
-        sections["From sets to cells"].append(lines.agg(n_sets="size", lines=lambda own: listed(own, 60)).reset_index())
+        sections["From sets to cells"].append(lines_by_reason(model.left_out_))
     subtitle = f"{model.n_sets_:,} sets from {source_of(model._sets)}; layers from {habitat.source}."
     return sections_page(f"Habitat preference, {model._years[0]} to {model._years[-1]}", subtitle, sections, record)
 

@@ -128,7 +128,7 @@ class _Stock:
             mixing = p.PreferenceMovement(p.Fish(population.categories), ())
             steps = [_changed(step, lambda own: [mixing, own] if own is self._tagging else [own]) for step in steps]
             steps.insert(population.steps.index(self._step), p.TimeStep([mixing], name="mixing of all fish"))
-        whole = p.Layer(np.full(population.grid.water.size, "all"))
+        whole = self._layer(None)
         made = self._observations(lambda zone: (self._zones, zone, p.Fish(names)), whole, removals=True)
         counts: dict[str, Any] = {
             "step": self._step._label,

@@ -85,9 +85,12 @@ class Acoustics(Fishers):
     If no ground does, the best is fished.
     """
 
+    def __init__(self, fishery: "Fishery", vessels: np.ndarray, random: np.random.Generator) -> None:
+        super().__init__(fishery, vessels, random)
+        self._nearest = cdist(*[places(fishery)] * 2).round(9).argsort(axis=1, kind="stable")
+
     def begin(self, now: Season, last: Season | None) -> None:
         super().begin(now, last)
-        self._nearest = cdist(*[places(self.fishery)] * 2).round(9).argsort(axis=1, kind="stable")
         self._echo = now.catchability * self.random.lognormal(0.0, self.fishery.echo_sd, now.sst.shape)
         self._wanted = np.zeros(self.plan.shape)
         for own, vessel in enumerate(self.vessels):

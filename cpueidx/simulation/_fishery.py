@@ -12,7 +12,7 @@ import numpy as np
 from ..io._messages import InputError, nearest
 from ._fishers import FISHERS
 from ._fishing import fished
-from ._resources import RESOURCES
+from ._resources import DAYS, RESOURCES
 from ._scenario import Sample
 
 _MOST_SETS = 50_000_000
@@ -105,7 +105,7 @@ class Fishery:
             raise InputError(
                 f"The sharing matrix is {size}. Give a row and a column to each of {self._n_vessels} vessels."
             )
-        if self.n_years * self._n_vessels * 365 > _MOST_SETS:
+        if self.n_years * self._n_vessels * DAYS > _MOST_SETS:
             raise InputError(f"The logbook could have over {_MOST_SETS:,} sets. Use fewer years or vessels.")
 
     def simulate(self, seed: Any = 0) -> Sample:

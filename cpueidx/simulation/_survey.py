@@ -24,7 +24,6 @@ from ..models._estimator import IndexEstimator
 from ..models._field import Field
 from ..models._formula_parts import RandomIntercept
 from ..models._latent import Rows
-from ..models._layout import settled_arguments
 from ..models._set_noise import SetNoise
 from ._scenario import Sample
 
@@ -113,16 +112,14 @@ class _OfSets:
         groups = [sets, *(self._cells[year][0] for year in years)]
         predictors = np.hstack([fit.predictors(rows, (Field, SetNoise)) for rows in groups])
         of_year = np.concatenate([numbers(rows.table, "year") for rows in groups])
-        is_set = np.arange(len(of_year)) < len(sets)
-        noise = np.zeros(len(predictors))[:, None] + np.zeros(len(of_year))
+        positions = np.vstack([np.asarray(rows.positions) for rows in groups]) if fit.has_field else None
+        places, is_set = Rows(pd.DataFrame({"year": of_year}), positions), np.arange(len(of_year)) < len(sets)
+        noise = np.zeros_like(predictors)
         for model in fit.models:
             own = np.isin(of_year, fit.years_of(model))
             for part in model.parts:
                 parameters, mine = model.parameters_of(part), np.flatnonzero(own & is_set)
                 if isinstance(part, Field):
-                    places = Rows(
-                        pd.DataFrame({"year": of_year}), np.vstack([np.asarray(own.positions) for own in groups])
-                    )
                     predictors[part.predictor, own] += part.draw(places.take(np.flatnonzero(own)), parameters, random)
                 elif isinstance(part, SetNoise):
                     noise[part.predictor, own] = np.exp(parameters[0])
@@ -143,10 +140,8 @@ class _OfSets:
 
     def refitted(self, sample: Sample) -> Any:
         fit = self._fit
-        changes = {"formula": str(fit.specification.formulas[0])} | settled_arguments(fit)
-        if self._cells and fit.has_field and not fit.chart.reads_xy:
-            changes["crs"] = fit.chart.plane.crs
-        return self._index_of(clone(self._model).set_params(**changes).fit(sample.sets, None, sample.sets[_WEIGHT]))
+        changes = {"crs": fit.chart.plane.crs} if fit.has_field and not fit.chart.reads_xy else {}
+        return self._index_of(self._model._unfitted_copy(**changes).fit(sample.sets, None, sample.sets[_WEIGHT]))
 
     def _index_of(self, model: Any) -> Any:
         if not self._cells:

@@ -46,6 +46,14 @@ def areas(block: Block) -> tuple[Any, dict[str, None]]:
     return own, dict.fromkeys(own.values.tolist())
 
 
+def age_range(block: Block) -> tuple[tuple[int, int], int]:
+    """The first and last ages, and how many that makes."""
+    first, last = block.integer("min_age"), block.integer("max_age")
+    if not block.config.ages[0] <= first <= last <= block.config.ages[1]:
+        block.refuse("min_age and max_age must be in order, and among the model's ages.", "min_age")
+    return (first, last), last - first + 1
+
+
 def by_year(block: Block, values: Callable[[int, str], Sequence[Any]]) -> dict[int, Any]:
     years = block.integers("years")
     if len(set(years)) < len(years):

@@ -10,7 +10,7 @@ import numpy as np
 from .. import population
 from . import _population_quirks as quirks
 from ._block import Block, as_number
-from ._layers import areas, fish, groups
+from ._layers import age_range, areas, fish, groups
 from ._processes import is_flat
 
 _LIKELIHOODS = {
@@ -56,15 +56,8 @@ def _amount(kind: Any, in_weight: bool, block: Block) -> Any:
     return block.make(kind, *values, keys=_KEYS, **_shared(block, 1, 1))
 
 
-def _ages(block: Block) -> tuple[tuple[int, int], int]:
-    first, last = block.integer("min_age"), block.integer("max_age")
-    if not block.config.ages[0] <= first <= last <= block.config.ages[1]:
-        block.refuse("min_age and max_age must be in order, and among the model's ages.", "min_age")
-    return (first, last), last - first + 1
-
-
 def _at_age(block: Block) -> Any:
-    names, (ages, n_ages) = groups(block, "categories"), _ages(block)
+    names, (ages, n_ages) = groups(block, "categories"), age_range(block)
     curves = block.parts("selectivities", "selectivity", sum(map(len, names)), "one for each category")
     in_order = iter(curves)
     own = [block.make(population.Fish, group, list(islice(in_order, len(group)))) for group in names]
@@ -83,7 +76,7 @@ def _at_age(block: Block) -> Any:
 
 
 def _by_category(block: Block) -> Any:
-    own, others, (ages, n_ages) = fish(block), fish(block, "categories2", "selectivities2"), _ages(block)
+    own, others, (ages, n_ages) = fish(block), fish(block, "categories2", "selectivities2"), age_range(block)
     is_shifted = ages[0] > block.config.ages[0] and not all(map(is_flat, own.selectivities + others.selectivities))
     block.depends(is_shifted, "proportions by category take the selectivity of a younger age", "min_age")
     fields = _shared(block, n_ages, n_ages) | {"ages": ages, "plus_group": block.boolean("age_plus_group")}

@@ -9,7 +9,7 @@ import numpy as np
 from .. import population
 from . import _population_quirks as quirks
 from ._block import Block
-from ._layers import areas, by_year, fish, groups, yearly
+from ._layers import age_range, areas, by_year, fish, groups, yearly
 
 _EACH = "one for each category"
 
@@ -94,10 +94,9 @@ def _transition_rate(block: Block) -> Any:
 
 
 def _numbers_at_age(block: Block) -> tuple[Any, dict[str, list[Any]], int]:
-    (layer, names), first, last = areas(block), block.integer("min_age"), block.integer("max_age")
-    if not block.config.ages[0] <= first <= last <= block.config.ages[1]:
-        block.refuse("min_age and max_age must be in order, and among the model's ages.", "min_age")
-    records = block.records("n", width := last - first + 1, names)
+    layer, names = areas(block)
+    (first, _), width = age_range(block)
+    records = block.records("n", width, names)
     values = block.numbers("n", words=[word for own in records.values() for word in own])
     return layer, {area: values[k * width : (k + 1) * width] for k, area in enumerate(records)}, first
 
