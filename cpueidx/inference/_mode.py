@@ -5,7 +5,7 @@ objective is ``f + u'Qu / 2 - log|Q| / 2 + log|H| / 2`` at the ``u`` that minimi
 Its gradient comes from the implicit function theorem, so nothing differentiates the Newton loop.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -121,18 +121,25 @@ class Mode:
         return self.covariance @ right
 
     def cross(self, left: Design, weights: np.ndarray, right: Design) -> Any:
-        """``left' diag(weights) right``, in the form that ``trace_gradients`` takes."""
+        """``left' diag(weights) right``, in the form that ``correction_gradients`` takes."""
         return left.cross(weights, right)
 
-    def trace_gradients(self, matrices: Sequence[Blocks]) -> np.ndarray:
-        """For each matrix, the gradient of ``trace(matrix @ covariance) / 2`` by the local parameters."""
-        result = []
-        for blocks in matrices:
-            matrix = np.zeros_like(self.covariance)
-            for rows, columns, block in blocks:
-                matrix[rows, columns] += block
-            result.append(self.pull_back(np.zeros(len(matrix)), -self.covariance @ matrix @ self.covariance))
-        return np.array(result)
+    def correction_gradients(self, slopes: np.ndarray, matrices: Sequence[Blocks]) -> np.ndarray:
+        """For each row ``g`` of slopes and its matrix ``M``, the gradient of ``g' shift + tr(M H^-1) / 2``.
+
+        These are what skewness and variance add to a total's mean. The shift would need fourth derivatives, so the
+        gradient is by a difference for each local parameter, which serves any number of totals.
+        """
+        traces = self._half_traces(matrices)
+
+        def corrections(mode: Mode) -> np.ndarray:
+            return slopes @ mode.skewness_shift + traces(mode)
+
+        here, columns = corrections(self), []
+        for direction in np.eye(len(self.parameters)):
+            length = DIFFERENCE / self.component.reach(direction)
+            columns.append((corrections(self.nudged(length * direction)) - here) / length)
+        return np.array(columns).T
 
     @cached_property
     def skewness_shift(self) -> np.ndarray:
@@ -161,6 +168,19 @@ class Mode:
                 prior_part + through_mode[variance, variance] + np.eye(changes.shape[1])
             )
         return result
+
+    def _half_traces(self, matrices: Sequence[Blocks]) -> Callable[[Any], np.ndarray]:
+        """What gives ``tr(M H^-1) / 2`` of each matrix, at this mode or a nudged one."""
+
+        def traces(mode: Mode) -> np.ndarray:
+            return 0.5 * np.array(
+                [
+                    sum(np.einsum("ij,ij->", block, mode.covariance[rows, columns]) for rows, columns, block in blocks)
+                    for blocks in matrices
+                ]
+            )
+
+        return traces
 
     def _by_effect(self) -> "zip[tuple[Prior, np.ndarray, slice]]":
         return zip(self.priors, self.component.effect_parameters, self.component.effect_spans, strict=True)

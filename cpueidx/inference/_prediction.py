@@ -117,22 +117,30 @@ class Prediction:
                 result[a.predictor, a.predictor] += a.projection.remainder.variance
         return result
 
+    @cached_property
+    def posterior_mean(self) -> np.ndarray:
+        """``mean`` has the latent values at their mode. This has them at their mean."""
+        result = self.mean.copy()
+        for effect in self.effects:
+            result[effect.predictor] += effect.design.dot(self.mode.skewness_shift[effect.span])
+        return result
+
     def plug_in(self, function: RowFunction) -> Derivatives:
         """The function and its derivatives with the latent values at their mode."""
         return self._settled(differentiate(function, self.mean, self.points.data))
 
     def expected(self, function: RowFunction) -> Derivatives:
         """The means of the function and its derivatives over the latent values."""
-        at_mode = self.plug_in(function)
+        central = self._settled(differentiate(function, self.posterior_mean, self.points.data))
         varying = sorted({effect.predictor for effect in self.effects})
         if not varying:
-            return at_mode
-        value, first, second = at_mode.value, at_mode.first, at_mode.second
+            return central
+        value, first, second = central.value, central.first, central.second
         if np.allclose(second * value, first[:, None] * first, rtol=1e-12, atol=0.0, equal_nan=True):
             slopes = np.divide(first, value, out=np.zeros_like(first), where=value != 0)
             # The exponential of a linear function has the lognormal's mean.
             factor = np.exp(0.5 * np.einsum("kn,kln,ln->n", slopes, self.covariance, slopes))
-            return Derivatives(value * factor, first * factor, second * factor, at_mode.third)
+            return Derivatives(value * factor, first * factor, second * factor, central.third)
         return self._by_quadrature(function, varying)
 
     def estimate(self, function: RowFunction, averaged: bool, with_se: bool) -> tuple[np.ndarray, np.ndarray | float]:
@@ -168,7 +176,7 @@ class Prediction:
         nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
         sums: list[Any] = [0.0, 0.0, 0.0]
         for picks in map(list, product(range(_QUADRATURE_NODES), repeat=len(varying))):
-            at = self.mean.copy()
+            at = self.posterior_mean.copy()
             at[varying] += (roots @ nodes[picks]).T
             weight = float(np.prod(weights[picks] / weights.sum()))
             rows = differentiate(function, at, self.points.data, weights=weight)

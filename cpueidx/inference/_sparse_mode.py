@@ -1,6 +1,6 @@
 """The Laplace approximation of one component, with a sparse Cholesky factor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ._design import Design
-from ._mode import DIFFERENCE, Blocks, Mode
+from ._mode import Blocks, Mode
 from ._sparse_cholesky import SparseCholesky
 
 _VALUES_AT_ONCE = 8_000_000
@@ -41,8 +41,7 @@ class SparseMode(Mode):
     def cross(self, left: Design, weights: np.ndarray, right: Design) -> sparse.csc_array:
         return left.compressed.T @ right.scaled(weights).compressed
 
-    def trace_gradients(self, matrices: Sequence[Blocks]) -> np.ndarray:
-        """By a difference for each parameter, which serves any number of matrices."""
+    def _half_traces(self, matrices: Sequence[Blocks]) -> Callable[[Any], np.ndarray]:
         size, parts = self.component.n_latent, [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
         for number, blocks in enumerate(matrices):
             for rows, columns, block in blocks:
@@ -54,13 +53,7 @@ class SparseMode(Mode):
         keys, places = np.unique(keys, return_inverse=True)
         weights = sparse.csr_array((0.5 * values, (numbers, places)), (len(matrices), len(keys)))
         entries = np.divmod(keys, size)
-        here, result = self._covariance_of(*entries), []
-        for direction in np.eye(len(self.parameters)):
-            length = DIFFERENCE / self.component.reach(direction)
-            nudged = self.nudged(length * direction)
-            assert isinstance(nudged, SparseMode)
-            result.append(weights @ (nudged._covariance_of(*entries) - here) / length)
-        return np.array(result).T
+        return lambda mode: weights @ mode._covariance_of(*entries)
 
     def _are_independent(self, rows: slice, columns: slice) -> bool:
         ends = [span.stop for span in self.component.latent_spans]

@@ -35,8 +35,9 @@ class Request:
 def weighted_totals(optimum: Optimum, requests: Iterable[Request], correction: str) -> tuple[np.ndarray, np.ndarray]:
     """Every total in turn, and their covariance, allowing in one of three ways for unknown latent values.
 
-    ``none`` puts in their mode. ``mean`` takes the mean over their Gaussian approximation. ``epsilon`` is
-    the derivative of the Laplace approximation by a tilt in the total: second order, but with skewness.
+    ``none`` puts in their mode. ``mean`` takes the mean over a Gaussian that has their posterior mean, which
+    skewness shifts from the mode. ``epsilon`` is the derivative of the Laplace approximation by a tilt in the total,
+    which is the same to second order.
     A total that is not a number spoils only its own row and column.
     """
     with one_thread():
@@ -63,7 +64,8 @@ def _through_latent_values(mode: Mode, sums: Sequence["_Sums"]) -> tuple[np.ndar
     slopes, correction = np.concatenate([own.by_latent_values for own in sums]), sums[0].correction
     by_parameters, covariance = slopes @ mode.sensitivity, slopes @ mode.times_covariance(slopes.T.copy())
     if correction == "mean":
-        by_parameters += mode.trace_gradients([list(blocks.values()) for own in sums for blocks in own.by_covariance])
+        matrices = [list(blocks.values()) for own in sums for blocks in own.by_covariance]
+        by_parameters += mode.correction_gradients(slopes, matrices)
     if correction != "none":
         covariance += extra_covariance(mode, [own.spread for own in sums])
     if correction != "epsilon":
@@ -127,8 +129,9 @@ class _Sums:
         mode = prediction.mode
         if self.mode is None:
             self.mode, self.by_latent_values = mode, np.zeros((len(self.estimates), mode.component.n_latent))
+        centre = mode.latent_values + mode.skewness_shift if self.correction == "mean" else mode.latent_values
         for effect in prediction.effects:
-            slope, values = first[effect.predictor], mode.latent_values[effect.span]
+            slope, values = first[effect.predictor], centre[effect.span]
             self.by_latent_values[total, effect.span] += effect.design.transpose_dot(slope)
             if remainder := effect.projection.remainder:
                 self.by_parameters[total, effect.places] += remainder.mean_derivatives(values) @ slope

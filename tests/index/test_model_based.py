@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from cpueidx import AnalysisWarning, BaitLoss, HookCompetition, InputError, Kriging
+from cpueidx import AnalysisWarning, BaitLoss, HookCompetition, InputError, Kriging, StandardisedCPUE
 from cpueidx.inference import _pair_sums
 from tests.support import hook_survey, in_degrees, matern, parameters, square_grid
 
@@ -29,7 +29,7 @@ COLUMNS = [
 ]
 
 
-def conditional_field(model, grid, label):
+def conditional_field(model, grid, label, shifted=True):
     """The first year's predictor on the grid given the parameters, kriged by hand from the fitted stations."""
     found, mode = parameters(model)["estimate"], model._fit.models[0].optimum.point.modes[0]
     sites, span = mode.component.effects[0].term.sites.positions, mode.component.effect_spans[0]
@@ -37,7 +37,7 @@ def conditional_field(model, grid, label):
     cross = matern(grid, sites, *shape)
     weights = cross @ np.linalg.inv(matern(sites, sites, *shape))
     covariance = matern(grid, grid, *shape) - weights @ cross.T + weights @ mode.covariance[span, span] @ weights.T
-    return found.iloc[0] + weights @ mode.latent_values[span], covariance
+    return found.iloc[0] + weights @ (mode.latent_values + shifted * mode.skewness_shift)[span], covariance
 
 
 def altered(model, **changes):
@@ -59,7 +59,23 @@ def test_the_default_is_the_mean_and_variance_of_a_lognormal_field(fitted):
 
     assert index["estimate"] == pytest.approx(cells.sum(), rel=1e-6)
     assert index["se"] == pytest.approx(np.sqrt(cells @ np.expm1(covariance) @ cells), rel=1e-5)
-    assert fitted.index(GRID, bias_correction="none")["estimate"][0] == pytest.approx(np.exp(mean).mean(), rel=1e-6)
+    mode = conditional_field(fitted, GRID, "target", shifted=False)[0]
+    assert fitted.index(GRID, bias_correction="none")["estimate"][0] == pytest.approx(np.exp(mode).mean(), rel=1e-6)
+
+
+def test_the_default_is_the_posterior_mean_that_quadrature_gives():
+    """Each area's posterior is one-dimensional, so it can be summed on a fine grid."""
+    random = np.random.default_rng(0)
+    sets = pd.DataFrame({"year": 2020, "area": np.arange(400)})
+    sets["catch"] = random.poisson(np.exp(random.normal(0.0, 1.1, 400)))
+    model = StandardisedCPUE(family="poisson", formula="catch ~ 1 + (1 | area)").fit(sets)
+    intercept, log_sd = model.parameters_["estimate"]
+    u = np.linspace(-8, 8, 4001)[:, None]
+    density = np.exp(sets["catch"].to_numpy() * u - np.exp(intercept + u) - 0.5 * (u / np.exp(log_sd)) ** 2)
+    exact = (np.exp(intercept + u) * density).sum(axis=0) / density.sum(axis=0)
+
+    assert model.index(sets[["area"]], cell_area=1)["estimate"][0] == pytest.approx(exact.sum(), rel=0.01)
+    assert_allclose(model.predict(sets, bias_correction="mean"), exact, rtol=0.03)
 
 
 def test_a_probability_is_averaged_as_draws_of_the_field_would_be(sets):
