@@ -115,3 +115,39 @@ def test_a_mutated_model_is_read_or_refused_but_never_crashes(tmp_path, seeds):
 def test_the_three_toothfish_hypotheses_differ_only_in_their_habitat():
     names = ("restricted", "semirestricted", "unrestricted")
     assert [read_spm(ROOT / f"models/toothfish/{name}.spm").grid.water.sum() for name in names] == [13, 24, 32]
+
+
+SHARED_CURVE = """
+@model
+nrows 1\nncols 1\nlayer Base\ncategories fish\nmin_age 1\nmax_age 6\nage_plus_group true\ninitialisation_phases Start
+initial_year 2010\ncurrent_year 2012\ncell_length 1\ntime_steps year\nage_size Length
+@age_size Length\ntype von_bertalanffy\nsize_weight Weight\nlinf 90\nk 0.2\nt0 0
+@size_weight Weight\ntype basic\na 1e-8\nb 3
+@layer Base\ntype numeric\ndata 1
+@layer Area\ntype categorical\ndata all
+@selectivity Shared\n{curve}
+@initialisation_phase Start\nyears 10\ntime_steps year
+@time_step year\nprocesses Born Fish Older
+@process Born\ntype constant_recruitment\ncategories fish\nproportions 1\nr0 500\nage 1\nlayer Base
+@process Older\ntype ageing\ncategories fish
+@process Fish\ntype annual_mortality_rate\ncategories fish\nselectivities Shared\nyears 2011\nm 0.4
+@catchability q\nq 0.01
+@observation Survey\ntype abundance\nlikelihood lognormal\nyear 2012\ntime_step year\nlayer Area\ncategories fish
+selectivities Shared\ncatchability q\nobs all 20\nerror_value all 0.3
+"""
+
+
+@pytest.mark.parametrize(
+    ("curve", "values"),
+    [
+        (
+            "type double_exponential\nx0 3\nx1 1\nx2 6\ny0 1\ny1 0.2\ny2 0.5",
+            [0.2, 0.2 ** (1 / 2), 1, 0.5 ** (1 / 3), 0.5 ** (2 / 3), 0.5],
+        ),
+        ("type knife_edge\ne 3", [0, 0, 1, 1, 1, 1]),
+    ],
+)
+def test_a_curve_that_a_process_and_an_observation_share_is_its_values(tmp_path, curve, values):
+    written_out = f"type all_values\nv {' '.join(map(str, values))}"
+    ours, theirs = (read(tmp_path, SHARED_CURVE.format(curve=own)).run() for own in (curve, written_out))
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-12)

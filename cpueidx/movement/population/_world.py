@@ -111,13 +111,13 @@ class World:
         self.years = range(population.years[0], population.years[1] + 1)
         self.n_cells = int(self.grid.water.sum())
         self.limited = [own for own in parts_in(population, Process) if hasattr(own, "penalty")]
-        self._at_age: dict[int, Any] = {}
 
     def at_age(self, curve: Any) -> Any:
-        """A selectivity, or the mean weight of a growth curve; 1 for None."""
-        if id(curve) not in self._at_age:
-            self._at_age[id(curve)] = np.ones(len(self.ages)) if curve is None else curve._at(self.ages)
-        return self._at_age[id(curve)]
+        """A selectivity, or the mean weight of a growth curve; 1 for None.
+
+        It is not kept, since a value first made inside the scan over years could not be used outside it.
+        """
+        return np.ones(len(self.ages)) if curve is None else curve._at(self.ages)
 
     def following(self, layers: Sequence[Any], function: Callable[..., T], land: bool = False) -> Callable[[Year], T]:
         """A function of some layers, each 1 if it is None. Unless one changes, it is worked out here and once."""
