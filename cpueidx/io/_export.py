@@ -37,6 +37,7 @@ def export(
     catchability: str | None = None,
     layer: str = "region",
     area: str = "All",
+    unsampled_years: bool = False,
 ) -> str:
     """The text that an assessment program reads, from an index table or a folder of results.
 
@@ -62,6 +63,8 @@ def export(
         The years to cover; for JABBA, those of the catches.
     time_step, categories, selectivities, catchability, layer, area
         Labels from the user's Casal2 or SPM model.
+    unsampled_years
+        Also write the years that had no sets. The model made them from the others, so the same data then count twice.
     """
     require_choice("--format", format, FORMATS)
     stored = (
@@ -71,7 +74,7 @@ def export(
         0 <= add_cv < np.inf and 0 <= min_cv < np.inf and 0 <= timing < 1 and 1 <= fleet <= (n_fleets or fleet) <= 9999
     ):
         raise InputError("CVs must be zero or more, --timing from 0 to below 1, and --fleet from 1 to --n-fleets.")
-    table = _usable_years(stored.table, first_year, last_year)
+    table = _usable_years(stored.table, first_year, last_year, unsampled_years)
     years, values = table["year"].to_numpy(), numbers(table, "relative" if relative else "estimate")
     own = numbers(table, "relative_se") / values if relative else numbers(table, "log_se")
     cv = np.maximum(np.hypot(np.sqrt(np.expm1(own**2)), add_cv), min_cv)
@@ -115,7 +118,9 @@ def export(
     return "\n".join(files.values())
 
 
-def _usable_years(table: pd.DataFrame, first_year: int | None, last_year: int | None) -> pd.DataFrame:
+def _usable_years(
+    table: pd.DataFrame, first_year: int | None, last_year: int | None, unsampled_too: bool
+) -> pd.DataFrame:
     if not 0 <= (first_year or 0) <= (last_year or 9999) <= 9999:
         raise InputError("--first-year and --last-year must be years, in that order.")
     inside = table["year"].between(first_year or 0, last_year or 9999).to_numpy()
@@ -128,7 +133,14 @@ def _usable_years(table: pd.DataFrame, first_year: int | None, last_year: int | 
     caught = numbers(table, "nominal") != 0 if "nominal" in table else True
     with np.errstate(over="ignore"):
         usable = (numbers(table, "estimate") > 0) & caught & np.isfinite(np.expm1(numbers(table, "log_se") ** 2))
-    for marked, why in ((~inside, "outside the years asked for"), (inside & ~usable, "no catch, no estimate or no SE")):
+    unsampled = usable & (numbers(table, "n_sets") == 0 if "n_sets" in table and not unsampled_too else False)
+    reasons = {
+        "outside the years asked for": ~inside,
+        "no catch, no estimate or no SE": inside & ~usable,
+        "no sets; --unsampled-years writes the model's prediction": inside & unsampled,
+    }
+    usable &= ~unsampled
+    for why, marked in reasons.items():
         if marked.any():
             warn(f"Not written as an observation: {listed(table['year'][marked], 30)} ({why}).")
     if not (inside & usable).any():

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
 _logger = logging.getLogger("cpueidx")
 _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
@@ -18,6 +19,20 @@ class InputError(ValueError):
 
 class AnalysisWarning(UserWarning):
     """Something that bears on the answer, such as sets left out or a check that did not pass."""
+
+
+class Check(NamedTuple):
+    """``status`` is passed, warning or failed. After a failure, the estimates or their SEs cannot be trusted."""
+
+    check: str
+    status: str
+    detail: str
+
+
+def announce(check: Check) -> Check:
+    if check.status != "passed":
+        warn(f"{'Failed check' if check.status == 'failed' else 'Check'} of {check.check}: {check.detail}")
+    return check
 
 
 def warn(message: str) -> None:
@@ -37,6 +52,15 @@ def remark(message: str) -> None:
         held.append(message)
     else:
         _logger.info(message)
+
+
+def repeat(messages: Iterable[str]) -> None:
+    """Say what was held."""
+    for message in messages:
+        if message.startswith("Warning: "):
+            warn(message.removeprefix("Warning: "))
+        else:
+            remark(message)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from ._columns import role_of
 from ._messages import counted
 from ._origin import LINE, complaint, header_of, rows_of, source_of
 from ._values import numbers
@@ -47,6 +48,15 @@ def _extreme_gear(sets: pd.DataFrame) -> Found:
             yield from _found(sets, values == usual, column, "is taken as minutes, which is short for a soak", remedy)
 
 
+def _huge_catches(sets: pd.DataFrame) -> Found:
+    for column in (column for column in ("catch", "cpue") if column in sets):
+        values = numbers(sets, column)
+        if len(caught := values[values > 0]) >= 20:
+            second, first = np.partition(caught, -2)[-2:]
+            fault = f"is {first / second:,.0f} times the next largest, and would rule its year's index"
+            yield from _found(sets, values > max(20 * second, 0.5 * caught.sum()), column, fault)
+
+
 def _depths(sets: pd.DataFrame) -> Found:
     if "depth" in sets:
         depth = numbers(sets, "depth")
@@ -82,6 +92,19 @@ def _years(sets: pd.DataFrame) -> Found:
             (years > datetime.date.today().year + 1) & (usual <= datetime.date.today().year)
         )
         yield from _found(sets, odd, "year", f"is far from the usual {usual:g}, or in the future")
+
+
+def _other_years(sets: pd.DataFrame) -> Found:
+    for column in (column for column in sets if "year" in sets and column != "year" and role_of(column) == "year"):
+        if (differs := np.abs(numbers(sets, column) - numbers(sets, "year")) > 0).any() and column != "year_unused":
+            yield (
+                "",
+                differs,
+                (
+                    f"{source_of(sets)}: the index is by {header_of(sets, 'year')}, though {column!r} differs from it "
+                    f"in {counted(differs.sum(), 'set')}. To use that instead, give --column year={column}."
+                ),
+            )
 
 
 def _whole_line(sets: pd.DataFrame) -> Found:
@@ -135,7 +158,9 @@ def _counts_rows(values: pd.Series) -> bool:
 
 _FINDERS: tuple[Callable[[pd.DataFrame], Found], ...] = (
     _years,
+    _other_years,
     _extreme_gear,
+    _huge_catches,
     _depths,
     _positions,
     _whole_line,
