@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .io._messages import AnalysisWarning, InputError
     from .io._survey import read_survey
     from .models._bait_loss import BaitLoss
+    from .models._design_based import DesignBased
     from .models._hook_competition import HookCompetition
     from .models._kriging import Kriging
     from .models._saving import load
@@ -27,6 +28,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AnalysisWarning",
     "BaitLoss",
+    "DesignBased",
     "HookCompetition",
     "InputError",
     "Kriging",
@@ -51,6 +53,7 @@ __all__ = [
 _HOMES = {
     "AnalysisWarning": "io._messages",
     "BaitLoss": "models._bait_loss",
+    "DesignBased": "models._design_based",
     "HookCompetition": "models._hook_competition",
     "InputError": "io._messages",
     "Kriging": "models._kriging",

@@ -12,6 +12,22 @@ from scipy.special import gamma, kv
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
+# Stored fits whose default index has since been corrected, by the skewness shift or by averaging over areas.
+# Each has arguments that the correction leaves alone, and the estimates and SEs that commit 9407a6e gives with them.
+CORRECTED = {
+    "v1/hooks": ({"bias_correction": "epsilon"}, [2.005896e-4, 3.896782e-5], [3.929611e-5, 7.625247e-6]),
+    "v1/mixed": (
+        {"bias_correction": "epsilon", "reference": {"area": "west"}},
+        [1.966114, 2.358781, 1.685947, 2.292738],
+        [0.4298587, 0.4845371, 0.3132046, 0.4764392],
+    ),
+    "v2/mesh": (
+        {"bias_correction": "epsilon"},
+        [241396.1, 294629.1, np.nan, 214966.0],
+        [30796.33, 37049.99, np.nan, 25937.43],
+    ),
+}
+
 
 def shared(relative):
     path = SHARED / relative
@@ -53,6 +69,22 @@ def hook_survey(seed=0, years=(2020, 2021), n=45, sds=(1.0, 0.7), range_km=30.0,
         sets[["baited", "target", "other", "empty"]] = random.multinomial(300, chances)
         surveys.append(sets)
     return pd.concat(surveys, ignore_index=True)
+
+
+def patchy_hook_survey(seed=0, n=120):
+    """The target lives on a quarter of the square and nowhere else, where a log-linear field runs away."""
+    sets, random = hook_survey(seed, n=n).drop(columns=["true_rate", "stratum"]), np.random.default_rng(seed)
+    rates = 4e-4 * (np.sin(sets["x"] / 12) * np.sin(sets["y"] / 12) > 0.35) * random.gamma(0.8, 1 / 0.8, len(sets))
+    chances = hook_chances(rates.to_numpy(), 1.5e-3, sets["soak"].to_numpy(), 0.8)
+    sets[["baited", "target", "other", "empty"]] = random.multinomial(300, chances)
+    return sets
+
+
+def own_rates(sets):
+    """MEM1's closed form for each set, with half a bait left where there was none."""
+    hooks = sets[["baited", "target", "other", "empty"]].sum(axis=1)
+    share = sets["target"] / np.maximum(hooks - sets["baited"], 1)
+    return share * np.log(hooks / np.maximum(sets["baited"], 0.5)) / sets["soak"]
 
 
 def square_grid(side, size_km=200.0):

@@ -8,16 +8,18 @@ from typing import Any
 import pandas as pd
 
 from ..diagnostics import Diagnostic, select_terms
-from ..index._annual import Index, annual_index, design_based
-from ..io._messages import InputError, remark, warn
+from ..index._annual import AGGREGATIONS, Index, annual_index, design_based
+from ..io._messages import InputError, remark, require_choice, warn
 from ..io._origin import source_of
 from ..io._output import to_csv
 from ..io._slips import find_slips
-from ..models._catalogue import choose_model, name_of_model
+from ..io._survey import has_hook_condition
+from ..models._catalogue import name_of_model, named_model
+from ..models._design_based import DesignBased
 from ..models._estimator import IndexEstimator
+from ..models._fit import Fit
 from ..models._mixed_detail import has_only_catches
 from ..models._saving import to_bytes
-from ..models._summary import describe_goodness, describe_model
 from ._diagnostics import asked_for, diagnostic_files, show
 from ._inputs import Inputs, pairs, prepared_sets
 from ._results import Results, index_files, record_of, with_record
@@ -39,28 +41,33 @@ def analyse(settings: Settings, inputs: Inputs, with_files: bool, messages: Sequ
     estimator, diagnostics = (
         (inputs.saved, {}) if inputs.sets is None else _fitted(inputs.sets, inputs.for_fields, settings)
     )
-    fit = estimator._fitted()
-    remark("\n".join(describe_model(fit)))
-    remark(f"Fitted to {estimator.n_sets_:,} sets: {describe_goodness(estimator)}.")
+    fit = estimator._observed()
+    sampling = isinstance(fit, Fit) and fit.specification.sampling
+    remark("\n".join(estimator._description()))
     for column, _, message in find_slips(fit.sets):
         if not column or column in estimator._needed:
             warn(message)
 
     index = annual_index(fit, **options)
     tables = _further_tables(estimator, settings, options)
-    criteria = estimator.information_criteria() if fit.specification.sampling else None
+    criteria = estimator.information_criteria() if sampling else None
     show("Information criteria", criteria)
     diagnostics |= asked_for(estimator, settings, options)
+    passes = all(check.status != "failed" for check in index.checks)
+    is_usable = passes and (estimator.converged_ or index.series.target is None)
     if not with_files:
-        return Results(index.table, tables.get("regions"), estimator.converged_, {})
+        return Results(index.table, tables.get("regions"), is_usable, {})
     if (design := design_based(fit, index)) is not None:
         tables["design_based"] = design
-    formulas = dict(zip(fit.family.predictors, map(str, fit.specification.formulas), strict=True))
-    about: dict[str, Any] = {"model": name_of_model(estimator), "settings": _arguments(estimator), "formulas": formulas}
-    about |= {"information_criteria": criteria}
+    about: dict[str, Any] = {"model": name_of_model(estimator), "settings": _arguments(estimator), "formulas": {}}
+    if isinstance(fit, Fit):
+        about["formulas"] = dict(zip(fit.family.predictors, map(str, fit.specification.formulas), strict=True))
+    about |= {"aggregate": index.aggregate, "information_criteria": criteria}
     record = record_of(estimator, about, settings.command(), inputs.checksums, messages)
+    checks = pd.DataFrame([*estimator.checks_.itertuples(index=False), *index.checks])
+    record |= {"checks": checks, "converged": estimator.converged_ and passes, "usable": is_usable}
     files = _files(estimator, index, tables, diagnostics, record)
-    return Results(index.table, tables.get("regions"), estimator.converged_, files)
+    return Results(index.table, tables.get("regions"), is_usable, files)
 
 
 def _further_tables(estimator: IndexEstimator, settings: Settings, options: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -76,17 +83,32 @@ def _further_tables(estimator: IndexEstimator, settings: Settings, options: dict
 
 def _fitted(sets: pd.DataFrame, for_fields: dict[str, Any], settings: Settings) -> tuple[Any, dict[str, Diagnostic]]:
     sets = prepared_sets(sets, settings)
-    estimator = _configured(*choose_model(settings.model, sets, settings.formula), settings).set_params(**for_fields)
-    if len(settings.survey or ()) > 1 and "mixed_detail" in estimator.get_params() and has_only_catches(sets).any():
+    if not settings.select and (settings.criterion or settings.keep):
+        raise InputError("--criterion and --keep need --select forward or --select backward.")
+    is_mixed = len(settings.survey or ()) > 1 and has_hook_condition(sets) and has_only_catches(sets).any()
+    if not (is_mixed or for_fields) and (unnamed := _without_named_model(sets, settings)):
+        return unnamed, {}
+    estimator = _configured(*named_model(settings.model, sets, settings.formula), settings).set_params(**for_fields)
+    if is_mixed and "mixed_detail" in estimator.get_params():
         estimator.set_params(mixed_detail=True)
     if not settings.select:
-        if settings.criterion or settings.keep:
-            raise InputError("--criterion and --keep need --select forward or --select backward.")
         return estimator.fit(sets), {}
     criterion = settings.criterion or ("dic" if settings.bayes else "aic")
     selection = select_terms(estimator, sets, direction=settings.select, criterion=criterion, keep=settings.keep or ())
     show("Selection", selection.table.drop(columns="formula"))
     return selection.estimator, {"selection": selection}
+
+
+def _without_named_model(sets: pd.DataFrame, settings: Settings) -> IndexEstimator | None:
+    """The fitted estimator, if no flag describes the model or asks for one of the thesis's methods."""
+    given = settings.given("estimator")
+    require_choice("aggregate", settings.aggregate or "rates", AGGREGATIONS)
+    if settings.model or settings.select or settings.prior:
+        return None
+    of_a_model = settings.diagnostics or settings.cross_validate or settings.region or settings.distribution
+    if settings.aggregate and not AGGREGATIONS[settings.aggregate].needs_fit:
+        return None if of_a_model or given.keys() - DesignBased().get_params() else DesignBased(**given).fit(sets)
+    return None
 
 
 def _configured(model: str, estimator: IndexEstimator, settings: Settings) -> IndexEstimator:
@@ -122,7 +144,7 @@ def _files(
         "model.cpueidx": to_bytes(estimator),
         **diagnostic_files(diagnostics),
     }
-    if estimator._fitted().specification.sampling:
+    if record["information_criteria"] is not None:
         try:
             with tempfile.TemporaryDirectory() as folder:
                 estimator.to_arviz().to_netcdf(str(path := Path(folder, "posterior.nc")))

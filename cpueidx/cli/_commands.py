@@ -157,6 +157,9 @@ def export(
     catchability: Annotated[str | None, _option("Casal2, SPM. Default: NAME_q.")] = None,
     layer: Annotated[str | None, _option("SPM: a categorical layer. Default: region.")] = None,
     area: Annotated[str | None, _option("SPM: the layer's value. Default: All.")] = None,
+    unsampled_years: Annotated[
+        bool, typer.Option("--unsampled-years", help="Also write the model's prediction for years with no sets.")
+    ] = False,
 ) -> None:
     """Print the index as an assessment program reads it.
 

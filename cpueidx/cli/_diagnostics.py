@@ -14,7 +14,9 @@ from ..diagnostics._influence import varying_terms
 from ..io._messages import InputError, remark, warn
 from ..io._output import to_csv
 from ..io._survey import position_columns
+from ..models._design_based import DesignBased
 from ..models._estimator import IndexEstimator
+from ..models._observed import NO_MODEL
 from ..models.formula._formula import term_label
 from ._settings import Settings
 
@@ -30,7 +32,12 @@ _SHOWN: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
 
 
 def asked_for(model: IndexEstimator, settings: Settings, index_options: Mapping[str, Any]) -> dict[str, Diagnostic]:
-    results = {}
+    results: dict[str, Diagnostic] = {}
+    if isinstance(model, DesignBased) and (settings.cross_validate or settings.diagnostics):
+        if model._rejected is None:
+            raise InputError(NO_MODEL)
+        remark("The index has no model, so the diagnostics are of the model with no field, which was passed over.")
+        model = model._rejected
     if settings.cross_validate:
         by, folds = settings.cross_validate, settings.folds
         results["cross_validation"] = diagnostics.cross_validate(model, by=by, n_folds=folds, seed=settings.seed)

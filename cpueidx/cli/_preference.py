@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
+import pandas as pd
+
 from ..diagnostics import Diagnostic
+from ..index._checks import plausibility
 from ..io._messages import InputError, remark
 from ..io._output import to_csv
 from ..models._saving import to_bytes
@@ -32,8 +35,10 @@ def analyse_preference(settings: Settings, inputs: Inputs, with_files: bool, mes
     remark("\n".join(model._description()))
     show("Parameters", model.parameters_)
     table, covariance = model.index(return_covariance=True)
+    check = plausibility(table).check
+    is_usable = model.converged_ and check.status != "failed"
     if not with_files:
-        return Results(table, None, model.converged_, {})
+        return Results(table, None, is_usable, {})
 
     from ..report._preference_page import preference_page, preference_tables
 
@@ -41,10 +46,11 @@ def analyse_preference(settings: Settings, inputs: Inputs, with_files: bool, mes
     arguments = model.get_params() | {"habitat": model._habitat.source, "preference": describe(model._preferences)}
     about = {"model": "preference", "settings": arguments, "rules": model.rules_}
     record = record_of(model, about, settings.command(), inputs.checksums, messages)
+    record |= {"checks": pd.DataFrame([*model.checks_.itertuples(index=False), check]), "usable": is_usable}
     files = index_files(table, covariance) | {f"{name}.csv": to_csv(own) for name, own in tables.items()}
     files |= {"report.html": preference_page(model, table, tables, diagnostics.get("selection"), record)}
     files |= {"model.cpueidx": to_bytes(model), **diagnostic_files(diagnostics)}
-    return Results(table, None, model.converged_, with_record(files, record))
+    return Results(table, None, is_usable, with_record(files, record))
 
 
 def _fitted(settings: Settings, inputs: Inputs) -> tuple[Any, dict[str, Diagnostic]]:

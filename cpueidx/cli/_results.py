@@ -23,7 +23,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "jax", "pyproj", "shapely", "numpyro")
 class Results:
     table: pd.DataFrame
     regions: pd.DataFrame | None
-    converged: bool
+    is_usable: bool
     files: dict[str, str | bytes]
 
 

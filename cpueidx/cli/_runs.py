@@ -35,7 +35,7 @@ def run_one(settings: Settings, out: Path | None, jobs: int | None, scheduler: s
         write_results(out, results.files)
         remark(f"Wrote the results to {out}; start with report.html.")
     terminal.print_table(results.table if results.regions is None else results.regions)
-    return 0 if results.converged else 3
+    return 0 if results.is_usable else 3
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,7 @@ def _received(run: _Run, outcome: Outcome[Results], out: Path | None, terminal: 
         has_earlier = out is not None and (out / run.folder / "index.csv").exists()
         terminal.say(f"{error}{' Its folder still holds an earlier result.' * has_earlier}")
         return 2
-    return 0 if results.converged else 3
+    return 0 if results.is_usable else 3
 
 
 def _compare_sensitivities(tables: list[tuple[_Run, pd.DataFrame]], out: Path) -> None:

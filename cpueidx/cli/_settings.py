@@ -51,9 +51,9 @@ class Settings:
         "Keep the rows with this value, in the grid and strata too. Repeatable.", "COLUMN=VALUE"
     )
     model: str | None = _fit(
-        "mem, mem1, mem2, binomial, poisson, nb2, zinb, hurdle-nb2, tweedie, delta-gamma, delta-lognormal, "
-        "lognormal, censored-poisson or preference. "
-        "Default: mem1 with hook condition, else nb2 for counts, else tweedie.",
+        "mem, mem1, mem2, hook-nb2, binomial, poisson, nb2, zinb, hurdle-nb2, tweedie, delta-gamma, delta-lognormal, "
+        "lognormal, censored-poisson or preference. Default: chosen from the data. With another flag of the model, "
+        "mem1 for hook condition, nb2 for counts, or else tweedie.",
         "NAME",
     )
     formula: str | None = _model('As in R: "catch ~ year + area + offset(log(hooks))", or for hooks "~ depth".', "TEXT")
@@ -91,7 +91,10 @@ class Settings:
     zeros: str | None = _model("For a cell with no catch. Default: impute.", "impute|low|high|remove")
     start_layer: str | None = _model("Where fish start each year, with a distance preference.", "LAYER")
     n_starts: int | None = _model("Searches for a preference model. Default: 3.", "N")
-    aggregate: str | None = _index("interpolation (the default with a field), dirichlet, area or stratified.", "METHOD")
+    aggregate: str | None = _index(
+        "Of a model: interpolation, average, dirichlet or reference. With no model: rates, stratified or area.",
+        "METHOD",
+    )
     bias_correction: str | None = _index("Default: mean.", "mean|epsilon|none")
     grid: Path | None = _index("Cells to average over. Default: laid over the domain.", "FILE")
     cell_area: float | None = _index("The area of each cell.", "KM2")
@@ -101,6 +104,8 @@ class Settings:
     region: str | None = _setting("Give an index for each value of this column of the grid.", "COLUMN")
     distribution: bool = _setting("Add each year's centre of gravity and effective area.", default=False)
     n_bootstrap: int | None = _index("Draws for --aggregate area. Default: 15000.", "N")
+    unsampled_strata: str | None = _index("Take the others' mean density, or none. Default: fill.", "fill|zero")
+    single_set_variance: str | None = _index("Of a stratum with one set. Default: pooled.", "pooled|zero")
     core_fleet: str | None = _fit("Keep the vessels with SETS sets in each of YEARS years.", "YEARS,SETS")
     cluster_species: str | None = _fit("Columns of catches from which to make the factor 'cluster'.", "A,B,...")
     n_clusters: int = _fit("How many targeting clusters.", "N", default=3)

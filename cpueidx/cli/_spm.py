@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..diagnostics._checks import announce
-from ..io._messages import InputError, remark
+from ..io._messages import InputError, announce, remark
 from ..io._output import require_writable, to_csv, to_json, write_results
 from ..models._saving import to_bytes
 from ..movement import SpatialPopulationModel

@@ -5,17 +5,22 @@ says something about the model that the analyst should know.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..io._messages import listed, warn
+from ..io._messages import Check, announce, listed
 from ..io._origin import rows_of
 from ..io._results import FAILED_NOTE
+from ..io._values import numbers
+from ..models._default_formula import unlinked_years
 from ..models._field import Field, YearlyField
+from ..models._formula_parts import RandomIntercept
+from ..models._latent import RandomPart
 from ..models._mesh_field import MeshField
+from ..models._priors import DEFAULT_SD
 from ..models._sampled_model import SampledModel
 from ..models._set_noise import SetNoise
 
@@ -24,16 +29,12 @@ if TYPE_CHECKING:
     from ..models._model import Model
 
 _COLLAPSED_SD = 0.01
+_ABSURD_SD = 10.0  # on a log or logit scale, where one SD is then a factor of 22,000
+_PATCHY = "The catches are too patchy for it. Leave it out, or use --aggregate rates, which needs no model."
 _LOCKED = 0.995
 _RUN_OFF_SE = 100.0
 _OVERDISPERSED = 1.5
 _SIMPLIFY = "Drop a term, merge rare levels, fit the years together, or leave out a field."
-
-
-class Check(NamedTuple):
-    check: str
-    status: str
-    detail: str
 
 
 def run_checks(fit: "Fit") -> pd.DataFrame:
@@ -42,21 +43,16 @@ def run_checks(fit: "Fit") -> pd.DataFrame:
     for model in fit.models:
         years = fit.years_of(model)
         if isinstance(model, SampledModel):
-            own = [*_mixing(model), *_spread(model)]
+            own = [*_mixing(model), *_priors(model), *_spread(model)]
         else:
             own = [_gradient(model), _hessian(model), *_boundaries(model), *_latent_parts(model), *_spread(model)]
-        for found in own:
+        unlinked = {check.check: check for check in _links(model)}
+        for found in [*(check for check in own if check.check not in unlinked), *unlinked.values()]:
             check = found._replace(check=f"{found.check} in {years[0]}") if fit.per_year else found
             checks.append(announce(check))
             for year in years if check.status == "failed" else ():
                 fit.year_notes[year].append(f"{FAILED_NOTE}: the fit failed its {found.check} check")
     return pd.DataFrame(checks)
-
-
-def announce(check: Check) -> Check:
-    if check.status != "passed":
-        warn(f"{'Failed check' if check.status == 'failed' else 'Check'} of {check.check}: {check.detail}")
-    return check
 
 
 def is_announcement(message: str) -> bool:
@@ -109,7 +105,11 @@ def _boundaries(model: "Model") -> Iterator[Check]:
     for k, rows, meaning in _at_boundaries(model):
         if (reached := rows & unsettled[k]).any():
             where = f"in {reached.sum():,} sets, " if (model.predictors[k].informative & ~reached).any() else ""
-            yield Check(f"{model.family.predictors[k]} at its limit", "warning", where + meaning)
+            # A yearly field often takes up all the variation between sets, and the index is none the worse.
+            is_taken_up = model.family.predictors[k] == "log_theta" and _varies_by_set(model)
+            yield Check(
+                f"{model.family.predictors[k]} at its limit", "passed" if is_taken_up else "warning", where + meaning
+            )
             unsettled[k] &= ~rows
     for name, rows in zip(model.family.predictors, unsettled, strict=True):
         if rows.any():
@@ -118,6 +118,41 @@ def _boundaries(model: "Model") -> Iterator[Check]:
                 "separates their catches from the rest. Merge rare levels, or drop a term."
             )
             yield Check("separation", "warning", detail)
+
+
+def _priors(model: SampledModel) -> Iterator[Check]:
+    """A slope that is far out in the default prior, or that the data hardly narrow, has been pulled towards zero."""
+    assert model.specification.sampling
+    given, sds = model.specification.sampling.priors, np.sqrt(model.covariance.diagonal())
+    is_slope = [predictor.is_slope(term) for predictor in model.predictors for term in predictor.term_of_column]
+    names = [
+        name
+        for name, estimate, sd, slope in zip(model.names, model.estimates, sds, is_slope, strict=False)
+        if slope
+        and given.keys().isdisjoint({name, "coefficients"})
+        and (abs(estimate) > 2.0 * DEFAULT_SD or sd > 0.5 * DEFAULT_SD)
+    ]
+    if names:
+        detail = (
+            f"normal(0, {DEFAULT_SD}) dominates {listed(names)}, so the index is not fully standardised for it. "
+            "Its covariate varies in small units: put it inside scale(), or give it a wider --prior."
+        )
+        yield Check("the default prior", "warning", detail)
+
+
+def _links(model: "Model") -> Iterator[Check]:
+    """Random levels that last for several years, but in separate runs of them, cannot be told from those years."""
+    years = numbers(model.rows.table, "year")
+    for part in model.parts:
+        if isinstance(part, RandomIntercept) and "year" not in (factor.column for factor in part.factors):
+            codes = part.codes(model.rows.table)
+            groups = unlinked_years(codes, years)
+            if len(groups) > 1 and (max(map(len, groups)) > 1 or part.factors[0].column == "vessel" == part.label):
+                detail = (
+                    f"no {part.label} links {listed(groups[0])} to the other years, so no model can tell a change of "
+                    f"{part.label} from a change in the stock. Treat them as separate series, or calibrate."
+                )
+                yield Check(part.title, "warning", detail)
 
 
 def _mixing(model: SampledModel) -> Iterator[Check]:
@@ -144,12 +179,18 @@ def _graded(name: str, value: float, limits: tuple[float, float], detail: str, a
 
 
 def _latent_parts(model: "Model") -> Iterator[Check]:
-    estimates = dict(zip(model.names, model.estimates, strict=True))
+    estimates, removed = dict(zip(model.names, model.estimates, strict=True)), model.specification.removed
+    yield from (Check(title, "warning", reason) for title, reason in removed.items())
     for part in {part.label: part for part in model.parts}.values():
         varies = False
         for title, name, advice in part.deviations():
             sd, flat = np.exp(estimates[name]), model.optimum.flat[model.names.index(name)]
-            if flat or sd < _COLLAPSED_SD * model.problem.units[part.predictor]:
+            unit = model.problem.units[part.predictor]
+            if title in removed:
+                continue
+            if isinstance(part, RandomPart) and sd * _share_felt(model, part) > _ABSURD_SD and unit == 1.0:
+                yield Check(title, "failed", f"its SD is {sd:.3g}, which is absurd. {_PATCHY}")
+            elif flat or sd < _COLLAPSED_SD * unit:
                 yield Check(title, "warning", advice)
             else:
                 varies = True
@@ -162,6 +203,11 @@ def _latent_parts(model: "Model") -> Iterator[Check]:
         if abs(rho := np.tanh(estimates.get(f"atanh_rho[{part.label}]", 0.0))) > _LOCKED:
             detail = f"it is {rho:.3f}, so the yearly field hardly changes. Use --time-field rw, or none."
             yield Check(f"autocorrelation of the {part.title}", "warning", detail)
+
+
+def _share_felt(model: "Model", part: RandomPart) -> float:
+    """A field whose range is beyond the domain varies within it by only part of its SD."""
+    return min(part.extent_km / np.exp(model.parameters_of(part)[0]), 1.0) if isinstance(part, Field) else 1.0
 
 
 def _resolution(field: MeshField, reach_km: float) -> Check:
@@ -187,7 +233,7 @@ def _range(field: Field, range_km: float, flat: bool) -> Check:
     if flat:
         detail = (
             "it is too short for these stations to measure, so the field acts as noise from set to set. "
-            "The index allows for that noise, but a map would show nothing. Try fitting the years together."
+            "The fit is that of --set-noise with no field, and a map would show nothing."
         )
         return Check(name, "warning", detail)
     return Check(
@@ -197,12 +243,16 @@ def _range(field: Field, range_km: float, flat: bool) -> Check:
     )
 
 
+def _varies_by_set(model: "Model") -> bool:
+    return any(isinstance(part, YearlyField | SetNoise) for part in model.parts)
+
+
 def _spread(model: "Model") -> Iterator[Check]:
     """Only for a family with no dispersion of its own and nothing latent to take up variation from set to set."""
     advice, problem = model.family.overdispersion_advice, model.problem
     used = model.predictors[0].informative
     degrees = problem.weights[used].sum() - problem.designs[0].width
-    if not advice or any(isinstance(part, YearlyField | SetNoise) for part in model.parts) or degrees < 1:
+    if not advice or _varies_by_set(model) or degrees < 1:
         return
     expected = model.family.distribution(model.fitted_predictors, problem.data)
     squares = (problem.data["y"] - expected.mean()) ** 2 / np.maximum(expected.var(), 1e-300)

@@ -53,7 +53,7 @@ def fit_to_common_sets(candidates: "Mapping[str, IndexEstimator]", sets: pd.Data
 
 
 def require_same_observations(fits: "Mapping[str, IndexEstimator]") -> None:
-    (first, reference), *others = ((name, fit._fit.family.observations(fit._fit.data)) for name, fit in fits.items())
+    (first, reference), *others = ((name, fit._observed().observations) for name, fit in fits.items())
     for name, observations in others:
         if not np.array_equal(observations, reference):
             raise InputError(f"{first} and {name} are models of different observations, so their AICs do not compare.")

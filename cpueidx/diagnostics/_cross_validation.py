@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from .._batch import run_batch
-from ..index._cells import Stations
 from ..io._columns import resolve_column
 from ..io._messages import InputError, counted, warn
 from ..io._values import label, labels
+from ..models._observed import Observed, Stations
 from ..models.formula._variables import Factor
 from ._result import Diagnostic
 
@@ -40,7 +40,8 @@ def cross_validate(
     A row has ``fold`` (the last is ``all``), ``n_sets``, ``n_new_level``, the mean ``log_density`` (higher is better)
     with its ``se``, the ``rmse`` of the catch, and a ``note`` on any trouble.
     """
-    fit = model._fitted()
+    fit = model._observed()
+    fit.expected()  # refuses an estimator with no model
     groups = _groups(fit, by, block_km)
     n_groups = groups.max() + 1
     if min(n_folds, n_groups) < 2:
@@ -65,7 +66,7 @@ def cross_validate(
     return Diagnostic(pd.DataFrame([*rows, total], columns=list(total)), "cross_validation", by=by)
 
 
-def _groups(fit: "Fit", by: str, block_km: float | None) -> np.ndarray:
+def _groups(fit: Observed, by: str, block_km: float | None) -> np.ndarray:
     if by == "row":
         return np.arange(len(fit.sets))
     if by != "block":
@@ -80,6 +81,8 @@ def _groups(fit: "Fit", by: str, block_km: float | None) -> np.ndarray:
 
 
 def _held_out(model: "IndexEstimator", held: np.ndarray) -> tuple[pd.DataFrame, str]:
+    if hasattr(model, "_held_out"):
+        return model._held_out(held)
     whole, refit = model._fitted(), model._refitted(~held)
     table, data = whole.sets[held], {name: values[held] for name, values in whole.data.items()}
     unknown = _unknown_levels(refit._fitted(), table)

@@ -9,13 +9,14 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from ..index._cells import Stations
 from ..io._columns import resolve_column
 from ..io._messages import InputError
 from ..io._origin import header_of, row_numbers
 from ..io._survey import position_columns
 from ..io._values import labels, numbers
+from ..models._observed import Stations
 from ..models.formula._variables import is_factor
+from ._residuals import residuals as residuals_of
 from ._result import Diagnostic
 
 if TYPE_CHECKING:
@@ -26,12 +27,12 @@ _MOST_TREE_LEVELS = 60
 
 def residual_plots(model: "IndexEstimator", *, seed: Any = 0) -> Diagnostic:
     """Each set's ``line``, ``year``, ``observed`` and ``fitted`` catch, and ``quantile`` and ``pearson`` residuals."""
-    fit = model._fitted()
+    fit = model._observed()
     columns = {"line": row_numbers(fit.sets), "year": fit.set_years, "observed": fit.data["y"]}
-    columns["fitted"] = fit.family.distribution(fit.fitted_predictors, fit.data).mean()
-    columns |= {kind: model.residuals(kind, seed=seed).to_numpy() for kind in ("quantile", "pearson")}
+    columns["fitted"] = fit.expected().mean()
+    columns |= {kind: residuals_of(fit, kind, seed).to_numpy() for kind in ("quantile", "pearson")}
     # Most likely latent values follow the data, which would show as a trend. The residuals' own draw of them does not.
-    drawn = fit.family.distribution(fit.draw_fitted_predictors(np.random.default_rng(seed)), fit.data).mean()
+    drawn = fit.expected(np.random.default_rng(seed)).mean()
     return Diagnostic(pd.DataFrame(columns), "residuals", expected=drawn)
 
 
@@ -43,7 +44,7 @@ def morans_i(model: "IndexEstimator", *, n_neighbours: int = 8, seed: Any = 0) -
     """
     if n_neighbours < 1:
         raise InputError(f"n_neighbours is {n_neighbours}, but must be at least 1.")
-    fit = model._fitted()
+    fit = model._observed()
     stations = Stations(fit)
     residuals, rows = model.residuals(seed=seed).to_numpy()[stations.placed], []
     for year in np.unique(stations.years):
@@ -78,9 +79,9 @@ def residual_tree(
     from sklearn.model_selection import KFold, cross_val_predict
     from sklearn.tree import DecisionTreeRegressor
 
-    fit = model._fitted()
+    fit = model._observed()
     sets, residuals = fit.sets, model.residuals(seed=seed).to_numpy()
-    columns = ["year", *position_columns(sets), *fit.specification.covariates]
+    columns = ["year", *position_columns(sets), *fit.covariates]
     columns += [resolve_column(sets, name, "the tree's covariates") for name in covariates]
     features = {
         name: values for column in dict.fromkeys(columns) if column in sets for name, values in _features(sets, column)

@@ -1,5 +1,6 @@
 """How the index changes as terms are added, or as the last years are taken away."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from .._batch import run_batch
 from ..io._messages import InputError, warn
 from ..models._layout import WITHOUT_FIELD
-from ..models.formula._formula import YEAR, term_label
+from ..models.formula._formula import YEAR, Term, term_label
 from ._deviance import deviance_explained
 from ._influence import varying_terms
 from ._result import Diagnostic
@@ -29,8 +30,9 @@ def step_indices(model: "IndexEstimator", *, n_jobs: int | None = None, **index_
     """
     fit = model._fitted()
     formula, terms = fit.specification.formulas[0], varying_terms(fit)
-    year = [term for term in formula.terms if term == (YEAR,)]
+    year: list[Term] = [(YEAR,)] * (("year" in fit.sets and len(fit.years) > 1) or (YEAR,) in formula.terms)
     no_field = WITHOUT_FIELD if fit.has_field and "field" in model.get_params() else {}
+    formula = replace(formula, fields=())
     steps: dict[str, dict[str, Any]] = {
         f"+ {term_label(terms[n - 1])}" if n else "year": {"formula": str(formula.with_terms(year + terms[:n]))}
         | no_field
@@ -51,7 +53,7 @@ def retrospective(
     over the years that they share; its ``difference`` from that, as a share; and ``converged``. ``mohns_rho``, the
     same on every row, is the mean difference in each refit's own last year. At least two years are always kept.
     """
-    fit = model._fitted()
+    fit = model._observed()
     last_years = fit.years[:0:-1][: max(n_years, 0) + 1]
     if len(last_years) < 2:
         raise InputError("A retrospective needs three years of sets, and at least one to peel off.")
@@ -96,7 +98,7 @@ def _step(model: "IndexEstimator", changes: dict[str, Any], index_options: dict[
 
 
 def _unstandardised(fit: "Fit") -> pd.DataFrame:
-    catch, effort = fit.catch_and_effort()
+    catch, effort = fit.catch_and_effort
     rate = pd.Series(catch / effort if fit.measure.nominal or fit.specification.formulas[0].offsets else catch)
     if (rate > 0).all():
         logs = np.log(rate).groupby(fit.set_years).mean()
@@ -108,6 +110,6 @@ def _unstandardised(fit: "Fit") -> pd.DataFrame:
 
 
 def _peeled(model: "IndexEstimator", last_year: int, index_options: dict[str, Any]) -> pd.DataFrame:
-    kept = model._fitted().set_years <= last_year
+    kept = model._observed().set_years <= last_year
     refit = model if kept.all() else model._refitted(kept)
     return refit.index(**index_options)[["year", "relative"]].assign(converged=refit.converged_)

@@ -46,12 +46,9 @@ def dispersion_test(model: "IndexEstimator", *, n_replicates: int = 500, seed: A
 
     The statistic is Pearson's, over its degrees of freedom. The table is that of ``predictive_checks``.
     """
-    fit = model._fitted()
-    used = fit.by_set([one.predictors[0].informative for one in fit.models]) | fit.family.zero_part_is_presence
-    weights = fit.weights * used
-    # Estimates follow the data more closely than the truth does; draws from a posterior do not.
-    spent = 0 if fit.specification.sampling else sum(one.problem.designs[0].width for one in fit.models)
-    degrees = np.array([max(weights.sum() - spent, 1.0), weights.sum()])
+    fit = model._observed()
+    weights = fit.weights * fit.informative
+    degrees = np.array([max(weights.sum() - fit.n_coefficients, 1.0), weights.sum()])
     pairs = []
     for distribution, replicate in _replicates(model, n_replicates, seed):
         squares = (np.array([fit.data["y"], replicate]) - distribution.mean()) ** 2 / np.maximum(
@@ -65,9 +62,9 @@ def dispersion_test(model: "IndexEstimator", *, n_replicates: int = 500, seed: A
 def _replicates(model: "IndexEstimator", n_replicates: int, seed: Any) -> Any:
     if n_replicates < 20:
         raise InputError(f"n_replicates is {n_replicates}, but a test needs at least 20.")
-    fit, random = model._fitted(), np.random.default_rng(seed)
+    fit, random = model._observed(), np.random.default_rng(seed)
     for _ in range(n_replicates):
-        distribution = fit.family.distribution(fit.draw_fitted_predictors(random), fit.data)
+        distribution = fit.expected(random)
         yield distribution, distribution.rvs(random_state=random).astype(float)
 
 
@@ -78,7 +75,7 @@ def _compared(
     seed: Any,
     with_positives: bool = False,
 ) -> Diagnostic:
-    fit = model._fitted()
+    fit = model._observed()
     y, values = fit.data["y"], []
     positives: list[np.ndarray] = []
     for _, replicate in _replicates(model, n_replicates, seed):

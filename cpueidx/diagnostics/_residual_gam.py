@@ -72,7 +72,7 @@ class ResidualGAM(RegressorMixin, BaseEstimator):
         """``X`` is any fitted estimator, or a table whose residuals are ``y`` or its column ``residual``."""
         crs = getattr(X, "crs", None) if isinstance(X, BaseEstimator) else None
         if isinstance(X, BaseEstimator):
-            X, y = X._fitted().sets, X.residuals(seed=self.seed) if y is None else y
+            X, y = X._observed().sets, X.residuals(seed=self.seed) if y is None else y
         return self._fit_sets(with_response(with_standard_names(X), y, Node("name", "residual")), crs)
 
     def save(self, path: Source) -> None:

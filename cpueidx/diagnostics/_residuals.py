@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def residuals(
-    fit: "Fit",
+    fit: Any,
     kind: str,
     seed: Any = 0,
     distribution: "Callable[..., Distribution] | None" = None,
@@ -27,8 +27,12 @@ def residuals(
     require_choice("kind", kind, ("quantile", "pearson", "deviance", "response"))
     random = np.random.default_rng(seed)
     y = fit.data["y"] if observed is None else observed
-    predictors = fit.draw_fitted_predictors(random) if kind == "quantile" else fit.fitted_predictors
-    expected = (distribution or fit.family.distribution)(predictors, fit.data)
+    if distribution:
+        expected = distribution(
+            fit.draw_fitted_predictors(random) if kind == "quantile" else fit.fitted_predictors, fit.data
+        )
+    else:
+        expected = fit.expected(random if kind == "quantile" else None)
     if kind == "quantile":
         values = _quantile_residuals(expected, y, random)
     else:
@@ -36,7 +40,7 @@ def residuals(
         if kind == "pearson":
             values /= np.sqrt(np.maximum(expected.var(), 1e-300))
         if kind == "deviance":
-            values = np.sign(values) * np.sqrt(unit_deviances(fit, predictors))
+            values = np.sign(values) * np.sqrt(unit_deviances(fit, fit.fitted_predictors))
     return pd.Series(values, index=fit.sets.index, name=f"{kind}_residual")
 
 

@@ -52,6 +52,10 @@ def select_terms(
     require_choice("criterion", criterion, CRITERIA)
     if criterion != "deviance" and (criterion == "dic") != bool(getattr(estimator, "bayes", False)):
         raise InputError("DIC needs a fit by --bayes, and AIC and BIC need one without.")
+    if "formula" not in estimator.get_params():
+        raise InputError(
+            f"A {type(estimator).__name__} has no formula. For preferences, use movement.select_preferences."
+        )
     with holding_messages():
         whole = clone(estimator).set_params(**({"bayes": False} if hasattr(estimator, "bayes") else {})).fit(sets)
     whole.set_params(**estimator.get_params())

@@ -1,7 +1,5 @@
 """The domain of an index, as a shape or as cells with areas."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import shapely
@@ -9,35 +7,20 @@ from scipy.spatial import KDTree
 
 from ..io._columns import find_column
 from ..io._grid import MOST_CELLS
-from ..io._messages import InputError, counted, remark, warn
-from ..io._origin import rows_of, source_of
+from ..io._messages import InputError, counted, holding_messages, listed, remark, warn
+from ..io._origin import header_of, rows_of, source_of
 from ..io._survey import position_columns
 from ..io._values import numbers, require_complete, require_valid
+from ..models._chart import Chart
+from ..models._observed import Observed, Stations
 from ..spatial._domain import domain_around, grid_over, lies_outside, station_spacing
 from ._options import Options
 
-if TYPE_CHECKING:
-    from ..models._fit import Fit
-
 _KM_PER_DEGREE = 111.195
+_MOST_CODES = 12
 
 
-class Stations:
-    """The fitted sets that have a position."""
-
-    def __init__(self, fit: "Fit") -> None:
-        placed = fit.sets[list(fit.chart.columns(fit.sets))].notna().all(axis=1).to_numpy()
-        if not placed.all():
-            warn(f"With no position, {rows_of(fit.sets, ~placed, 20)} can stand for no part of the domain.")
-        self.placed = placed
-        self.sets, self.years = fit.sets[placed], fit.set_years[placed]
-        self.positions = fit.chart.positions(self.sets)
-
-    def by_year(self) -> list[np.ndarray]:
-        return [self.positions[self.years == year] for year in np.unique(self.years)]
-
-
-def domain_shape(fit: "Fit", stations: Stations, options: Options) -> shapely.Geometry:
+def domain_shape(fit: Observed, stations: Stations, options: Options) -> shapely.Geometry:
     """The boundary, or else an outline drawn round the stations of all years."""
     if options.boundary is None:
         shape = domain_around(stations.by_year())
@@ -62,7 +45,7 @@ def domain_shape(fit: "Fit", stations: Stations, options: Options) -> shapely.Ge
     return shape
 
 
-def laid_cells(fit: "Fit", options: Options) -> tuple[np.ndarray, np.ndarray]:
+def laid_cells(fit: Observed, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """The centres and areas of a grid laid over the domain."""
     shape = domain_shape(fit, Stations(fit), options)
     if options.cell_area and shape.area / options.cell_area > MOST_CELLS:
@@ -74,48 +57,122 @@ def laid_cells(fit: "Fit", options: Options) -> tuple[np.ndarray, np.ndarray]:
     return centres, np.full(len(centres), area)
 
 
-def cell_centres(fit: "Fit", grid: pd.DataFrame) -> np.ndarray:
+def cell_centres(fit: Observed, grid: pd.DataFrame) -> np.ndarray:
     """In km, refusing a grid that is somewhere else than the survey."""
-    centres, stations = fit.chart.positions(grid), Stations(fit)
-    extent = np.hypot(*np.ptp(stations.positions, axis=0))
-    nearest = KDTree(stations.positions).query(centres)[0].min()
-    if nearest > max(0.25 * extent, 3.0 * station_spacing(stations.by_year())):
+    centres, stations = fit.chart.positions(grid, is_domain=True), Stations(fit)
+    extent, spacing = np.hypot(*np.ptp(stations.positions, axis=0)), station_spacing(stations.by_year())
+    distances = KDTree(centres).query(stations.positions)[0]
+    if fit.chart.columns(grid) == ("x", "y"):
+        if_swapped = KDTree(centres[:, ::-1]).query(stations.positions)[0]
+        reach = spacing + _cell_spacing(centres)
+        if np.mean(if_swapped < reach) > 0.98 and np.mean(distances < reach) < 0.6:
+            raise InputError(
+                f"{source_of(grid)} covers the stations only if {header_of(grid, 'x')} and {header_of(grid, 'y')} "
+                "change places. Give the easting as x and the northing as y, in the sets and the grid alike."
+            )
+    if distances.min() > max(0.25 * extent, 3.0 * spacing):
         raise InputError(
-            f"The nearest cell of {source_of(grid)} is {nearest:,.0f} km from any station. "
+            f"The nearest cell of {source_of(grid)} is {distances.min():,.0f} km from any station. "
             "Check the grid's units and projection, and the signs of its longitudes."
         )
     return centres
 
 
-def cell_areas(fit: "Fit", grid: pd.DataFrame, cell_area: float | None) -> np.ndarray:
+def cell_areas(fit: Observed, grid: pd.DataFrame, options: Options) -> np.ndarray:
     """In km2: from the grid's column, else ``cell_area``, else the spacing of the cells."""
-    column = "area_km2" if "area_km2" in grid else find_column(grid, "area")
-    if column and (
-        column == "area_km2" or not (column in fit.specification.covariates or np.isnan(numbers(grid, column)).all())
-    ):
-        if cell_area is not None:
-            raise InputError(
-                f"{source_of(grid)} gives its cells' areas in {column!r}. Leave out --cell-area, or that column."
-            )
+    source, centres = source_of(grid), _centres_if_any(fit, grid)
+    in_degrees = _areas_of_degree_lattice(grid)
+    by_spacing = float(np.median(in_degrees)) if in_degrees is not None else _cell_spacing(centres) ** 2
+    if column := _column_of_sizes(fit, grid, by_spacing, options):
+        if options.cell_area is not None:
+            raise InputError(f"{source} gives its cells' areas in {column!r}. Leave out --cell-area, or that column.")
         require_valid(grid, {column: "amount"})
         require_complete(grid, [column], "Fill it in, or remove the cell.")
-        if not numbers(grid, column).sum() > 0:
-            raise InputError(f"The cells of {source_of(grid)} have no area. Give each its area in km2.")
-        remark(f"Grid: {len(grid):,} cells of {source_of(grid)}, with areas in km2 from {column!r}.")
-        return numbers(grid, column)
-    if cell_area is None and (areas := _areas_of_degree_lattice(grid)) is not None:
-        remark(
-            f"Grid: {len(grid):,} cells of {source_of(grid)}, regular in degrees, so their areas vary with latitude."
+        areas, how = numbers(grid, column), f"with areas in km2 from {column!r}"
+        if not areas.sum() > 0:
+            raise InputError(f"The cells of {source} have no area. Give each its area in km2.")
+    elif options.cell_area is None and in_degrees is not None:
+        areas, how = in_degrees, "regular in degrees, so their areas vary with latitude"
+    elif options.cell_area is None and fit.measure.summed:
+        if not by_spacing:
+            raise InputError(f"The cells of {source} have no area. Give --cell-area, or a column area_km2.")
+        areas, how = np.full(len(grid), float(f"{by_spacing:.3g}")), "of equal area"
+        warn(f"{source} gives no areas: the cells' spacing makes each {areas[0]:g} km2. Give --cell-area.")
+    else:
+        areas, how = np.full(len(grid), options.cell_area or 1.0), "of equal area"
+    remark(f"Grid: {len(grid):,} cells of {source}, {how}.")
+    if centres is not None:
+        _check_areas(grid, centres, areas, by_spacing, fit.measure.summed, is_given=bool(column or options.cell_area))
+    return areas
+
+
+def _centres_if_any(fit: Observed, grid: pd.DataFrame) -> np.ndarray | None:
+    """A model with no field need not share a plane with the grid, which is then measured on its own."""
+    if not position_columns(grid):
+        return None
+    with holding_messages():
+        try:
+            return fit.chart.positions(grid, is_domain=True)
+        except InputError:
+            if fit.has_field:
+                raise
+            return Chart.for_sets(grid, None).positions(grid)
+
+
+def _cell_spacing(centres: np.ndarray | None) -> float:
+    """The median distance in km from a cell to the next; 0 if there is no telling."""
+    if centres is None or len(distinct := np.unique(centres.round(6), axis=0)) < 2:
+        return 0.0
+    return float(np.median(KDTree(distinct).query(distinct[:: 1 + len(distinct) // 20_000], k=[2])[0]))
+
+
+def _column_of_sizes(fit: Observed, grid: pd.DataFrame, by_spacing: float, options: Options) -> str | None:
+    """A column named plain 'area' may hold each cell's size, or the code of the management area that it is in."""
+    if "area_km2" in grid:
+        return "area_km2"
+    column = find_column(grid, "area")
+    if not column or column in (*fit.covariates, options.region and find_column(grid, options.region)):
+        return None
+    values = numbers(grid, column)
+    if np.isnan(values).all():
+        return None
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < 2 or (distinct % 1).any():
+        return column
+    in_sets = find_column(fit.sets, "area")
+    are_the_sets_areas = in_sets and np.isin(numbers(fit.sets, in_sets), distinct).mean() > 0.9
+    fill_their_cells = by_spacing and np.mean(np.abs(values / by_spacing - 1.0) < 0.1) > 0.5
+    if fill_their_cells or not (are_the_sets_areas or (by_spacing and len(distinct) <= _MOST_CODES)):
+        return column
+    warn(
+        f"{column!r} of {source_of(grid)} holds {listed(map('{:g}'.format, distinct))}, which are taken as codes and "
+        "not as the cells' sizes. If they are km2, name the column area_km2."
+    )
+    return None
+
+
+def _check_areas(
+    grid: pd.DataFrame, centres: np.ndarray, areas: np.ndarray, by_spacing: float, is_total: bool, is_given: bool
+) -> None:
+    """Rows at one position are parts of one cell if their areas add up to no more than a cell's."""
+    keys = pd.DataFrame(centres.round(6)).assign(year=numbers(grid, "year") if "year" in grid else 0)
+    place = keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
+    n_rows, at_place = np.bincount(place), np.bincount(place, areas)
+    room = max(by_spacing * (is_total or is_given), np.median(at_place[n_rows == 1]) if (n_rows == 1).any() else 0.0)
+    repeated = keys.duplicated().to_numpy() & (at_place > 1.5 * room)[place] & bool(by_spacing)
+    if repeated.any():
+        message = (
+            f"{source_of(grid)} has {counted(repeated.sum(), 'cell')} more than once ({rows_of(grid, repeated)}), so "
+            "their area counts again. Remove the repeats or, if they are for other years, name that column year."
         )
-        return areas
-    if cell_area is None and fit.measure.summed:
-        centres = np.unique(fit.chart.positions(grid), axis=0) if position_columns(grid) else np.zeros(0)
-        if len(centres) < 2:
-            raise InputError(f"The cells of {source_of(grid)} have no area. Give --cell-area, or a column area_km2.")
-        cell_area = float(f"{np.median(KDTree(centres).query(centres, k=[2])[0]) ** 2:.3g}")
-        warn(f"{source_of(grid)} gives no areas: the cells' spacing makes each {cell_area:g} km2. Give --cell-area.")
-    remark(f"Grid: {len(grid):,} cells of {source_of(grid)}, of equal area.")
-    return np.full(len(grid), cell_area or 1.0)
+        if is_total and areas[repeated].sum() > 0.01 * areas.sum():
+            raise InputError(message)
+        warn(message)
+    elif is_total and by_spacing and not 0.2 < np.median(at_place) / by_spacing < 3.0:
+        warn(
+            f"The cells of {source_of(grid)} are taken as {np.median(at_place):,.4g} km2 each, but their spacing makes "
+            f"them {by_spacing:,.4g} km2. The level of the index rests on that: check the unit of both."
+        )
 
 
 def cells_of_year(grid: pd.DataFrame, year: int) -> np.ndarray:

@@ -1,40 +1,37 @@
 """Where the stock is: its centre of gravity and the area that it effectively occupies."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from ..inference._derivatives import RowFunction
 from ..io._messages import InputError
-from ..models._latent import Rows
+from ..models._fit import Fit
 from ..models._set_noise import SetNoise
-from ._gridded import Gridded
+from ._held import mean_covariates
 from ._options import Options
-from ._reference import mean_covariates
-
-if TYPE_CHECKING:
-    from ..models._fit import Fit
+from ._places import grid_cells
+from ._target import Cells, Target
 
 
-def distribution(fit: "Fit", options: Options) -> pd.DataFrame:
+def distribution(fit: Fit, options: Options) -> pd.DataFrame:
     """With density d and area a, the centre is ``sum(a d x) / sum(a d)`` and the area ``sum(a d)^2 / sum(a d^2)``.
 
     Each sum is corrected for bias as the index is, and the SEs are by the delta method. Set noise is not density.
     """
     if not fit.has_field and (options.grid is None or not set(mean_covariates(fit)) & set(fit.aligned(options.grid))):
         raise InputError("This model's rate is the same everywhere. Add --field matern, or covariates with a --grid.")
-    gridded = Gridded(fit, options, with_centres=True)
-    assert gridded.centres is not None
-    corner = gridded.centres.min(axis=0) - 1.0
-    weights = gridded.areas * np.vstack([np.ones(len(gridded.areas)), (gridded.centres - corner).T])
+    places = grid_cells(fit, options, with_centres=True)
+    centres = places.rows.positions
+    assert centres is not None
+    corner = centres.min(axis=0) - 1.0
+    moments = np.vstack([np.ones(len(centres)), (centres - corner).T])
 
-    def cells(year: int) -> tuple[Rows, Sequence[tuple[RowFunction, np.ndarray]]]:
-        rows, own = gridded.of_year(year)
-        return rows, [(fit.family.mean, weights[:, own]), (fit.family.squared_mean, gridded.areas[own])]
+    def wanted(cells: Cells) -> list[tuple[RowFunction, np.ndarray]]:
+        weights = cells.weights * cells.scale
+        return [(fit.family.mean, weights * moments[:, cells.places]), (fit.family.squared_mean, weights * cells.scale)]
 
-    series = fit.totals(cells, options.bias_correction, "", without=(SetNoise,))
+    target = Target(fit, places, options.reference, is_index=False)
+    series = target.totals(wanted, options.bias_correction, without=(SetNoise,))
     sums = np.where(series.estimates > 0, series.estimates, np.nan).reshape(-1, 4)
     powers = np.array([[-1, 1, 0, 0], [-1, 0, 1, 0], [2, 0, 0, -1]])
     values, every = np.exp(np.log(sums) @ powers.T), np.arange(len(sums))

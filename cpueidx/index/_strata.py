@@ -1,7 +1,6 @@
 """The strata's areas, under the names that the sets use for them."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,35 +9,34 @@ from ..io._columns import find_column
 from ..io._messages import InputError, listed, remark
 from ..io._origin import complaint, source_of
 from ..io._values import labels, numbers, require_complete
+from ..models._observed import Observed
 from ._cells import cell_areas, cells_of_year
 from ._options import Options
 
-if TYPE_CHECKING:
-    from ..models._fit import Fit
 
-
-def stratum_column(fit: "Fit", options: Options) -> str:
+def stratum_column(fit: Observed, options: Options) -> str:
     """The sets' column of strata: that of the strata's own header, else stratum or area; one in the model first."""
     own = [] if options.strata is None else [options.strata.attrs["headers"].get("stratum", "stratum")]
     columns = [column for name in (*own, "stratum", "area") if (column := find_column(fit.sets, name))]
-    return next(
-        (column for column in [*(c for c in columns if c in fit.specification.covariates), *columns]), "stratum"
-    )
+    return next((column for column in [*(c for c in columns if c in fit.covariates), *columns]), "stratum")
 
 
 def has_strata(options: Options) -> bool:
     return options.strata is not None or (options.grid is not None and "stratum" in options.grid)
 
 
-def stratum_areas(fit: "Fit", options: Options, column: str) -> dict[str, float]:
-    """From the table of strata, or else added up over the grid. Every level of ``column`` must have one."""
+def stratum_areas(fit: Observed, options: Options, column: str) -> pd.DataFrame:
+    """In km2, with a row for each sampled year and a column for each stratum. Every level of ``column`` has one.
+
+    They come from the table of strata, or else are added up over each year's cells of the grid.
+    """
     if options.strata is not None:
         options.say_unused("grid", "cell_area", because="--strata gives the areas")
         table, areas = options.strata, numbers(options.strata, "area_km2")
     elif options.grid is not None and "stratum" in options.grid:
-        table = options.grid.iloc[cells_of_year(options.grid, fit.years[0])]
+        table = options.grid
         require_complete(table, ["stratum"], "Fill it in, or remove the cell.")
-        areas = cell_areas(fit, table, options.cell_area)
+        areas = cell_areas(fit, table, options)
     else:
         raise InputError("--aggregate area needs the strata's areas. Give --strata, or a --grid with a stratum column.")
     codes, names = labels(table["stratum"])
@@ -48,7 +46,8 @@ def stratum_areas(fit: "Fit", options: Options, column: str) -> dict[str, float]
     if unknown.any():
         fault = f"is not among the strata of {source_of(table)} ({listed(names)})"
         raise InputError(complaint(fit.sets, unknown, column, fault, "Add it there, or correct the name."))
-    return dict(zip(names, np.bincount(codes, areas), strict=True))
+    of_years = [cells_of_year(table, year) if table is options.grid else slice(None) for year in fit.years]
+    return pd.DataFrame([np.bincount(codes[own], areas[own], len(names)) for own in of_years], fit.years, names)
 
 
 def _as_in_sets(names: list[str], set_names: list[str], table: pd.DataFrame) -> list[str]:

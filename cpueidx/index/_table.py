@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
-    from ..models._latent import Rows
+    from ._target import Target
 
 _NORMAL_975 = 1.959963984540054
 
@@ -25,8 +25,10 @@ class Series:
     n_sets: Sequence[int] | None = None
     draws: np.ndarray | None = None
     """From MCMC, with the years down the rows."""
-    cells: Mapping[int, "Rows"] = field(default_factory=dict)
-    """For a map: some of the points that each year's estimate was taken over."""
+    target: "Target | None" = None
+    """What a model-based index was taken over."""
+    limits: np.ndarray | None = None
+    """The lower and upper ends of the intervals, if they are not symmetric on the log scale."""
 
 
 def index_table(
@@ -59,6 +61,8 @@ def index_table(
         "nominal_relative": nominal / nominal.mean() if nominal.mean() > 0 else np.nan,
         "n_sets": series.n_sets or sampled["n_sets"],
     }
+    if series.limits is not None:
+        columns["lower"], columns["upper"] = np.where(np.isnan(se), np.nan, series.limits)
     if series.draws is not None:
         columns |= _from_draws(series.draws)
     with np.errstate(over="ignore"):

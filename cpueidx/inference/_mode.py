@@ -113,6 +113,29 @@ class Mode:
         """A draw of the latent values less their mode: normal, but about their mean."""
         return self.skewness_shift + self.factor.draw(random)
 
+    def left_out_predictors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's predictors given only the other rows: their mean, and a square root of their covariance.
+
+        With ``V`` their covariance given all rows, and ``g`` and ``W`` the row's own gradient and Hessian, taking the
+        row out leaves covariance ``C = (I - V W)^-1 V`` and moves the mode by ``C g``. It also takes away the row's
+        own part of the skewness shift.
+        """
+        component, latent = self.component, list(self.component.latent)
+        mean, roots = self.predictors.copy(), np.zeros((len(self.predictors), *self.predictors.shape))
+        if not latent:
+            return mean, roots
+        given_all = np.zeros((len(component.rows), len(latent), len(latent)))
+        for a, b in combinations_with_replacement(range(len(latent)), 2):
+            given_all[:, a, b] = given_all[:, b, a] = self._paired(self.covariance, a, b)
+        own = self.rows.second[np.ix_(latent, latent)].transpose(2, 0, 1)
+        given_others = np.linalg.solve(np.eye(len(latent)) - given_all @ own, given_all)
+        variances, axes = np.linalg.eigh(given_others)
+        mean += component.latent_predictors(self.skewness_shift)
+        mean[latent] += np.einsum("nab,bn->an", given_others, self.rows.first[latent])
+        mean[latent] += np.einsum("nab,bn->an", given_all, self._trace_by_row(self.covariance)[latent])
+        roots[np.ix_(latent, latent)] = (axes * np.sqrt(np.maximum(variances, 0.0))[:, None]).transpose(1, 2, 0)
+        return mean, roots
+
     def covariance_at(self, left: Design, rows: slice, right: Design, columns: slice) -> np.ndarray:
         """Point by point, between two combinations of the latent values in two spans."""
         return left.paired(self.covariance[rows, columns], right)

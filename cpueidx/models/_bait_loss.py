@@ -9,10 +9,10 @@ from scipy.special import expit
 from ..io._columns import HOOK_OUTCOMES
 from ._estimator import IndexEstimator
 from ._field import FieldChoice
-from ._fit import Measure, ratio_of_sums
 from ._hook_sets import leave_out_few_hooks, lost_and_sampled, outcome_columns, sampled_hooks, yearly_formula
 from ._inputs import resolved_columns
 from ._layout import Layout
+from ._observed import Measure, ratio_of_sums
 from ._screening import Screen
 from ._specification import Specification
 from .families._binomial import Binomial
@@ -60,7 +60,7 @@ class BaitLoss(IndexEstimator):
     def _specify(self, sets: pd.DataFrame) -> Specification:
         observed = outcome_columns(sets, needs_empty=False)
         formulas = [yearly_formula(self.formula)]
-        layout, columns = Layout.of(self.get_params(), sets), resolved_columns(sets, formulas)
+        layout, columns = Layout.of(self.get_params(), sets, formulas[0]), resolved_columns(sets, formulas)
         fields = [FieldChoice(0, "bait_lost", self.smoothness)] if layout else []
         noisy = {0: "bait_lost"} if self.set_noise else {}
         return Specification(_LostBaits, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)

@@ -10,14 +10,13 @@ from scipy.special import logsumexp
 from ..inference._convergence import import_arviz
 from ..inference._posterior import Posterior
 from ..io._messages import counted, warn
-from ._fit import Fit
 from ._model import Model
 
 _MOST_POINTWISE_DRAWS = 2000
 
 
 class BayesianMethods:
-    _fit: Fit
+    _fit: Any
 
     @property
     def dic_(self) -> float:

@@ -4,25 +4,27 @@ import pandas as pd
 
 from ..io._columns import find_column
 from ..io._messages import require_choice
+from ..io._origin import header_of
 from ..io._survey import has_hook_condition
+from ..io._units import names_a_weight
 from ..io._values import numbers
 from ._bait_loss import BaitLoss
 from ._default_formula import default_response
 from ._estimator import IndexEstimator
-from ._hook_competition import HookCompetition
+from ._fit import Fit
+from ._hook_competition import HOOK_FAMILIES, HookCompetition
 from ._standardised import FAMILIES, StandardisedCPUE
-from .families._hooks import HOOK_FAMILIES
 from .formula._formula import Formula
 from .formula._syntax import Node
 
 MODELS = (*HOOK_FAMILIES, *FAMILIES, "preference")
 
 
-def choose_model(name: str | None, sets: pd.DataFrame, formula: str | None) -> tuple[str, IndexEstimator]:
-    """The named model or the default for these sets, with its name."""
+def named_model(name: str | None, sets: pd.DataFrame, formula: str | None) -> tuple[str, IndexEstimator]:
+    """The named model or the usual one for these sets, with its name."""
     response = Formula.read(formula).response if formula else None
     of_hooks = has_hook_condition(sets) and response is None
-    name = name or ("mem1" if of_hooks else _default_family(response or default_response(sets), sets))
+    name = name or ("mem1" if of_hooks else default_family(response or default_response(sets), sets))
     require_choice("--model", name, MODELS)
     if name in HOOK_FAMILIES:
         return name, HookCompetition(variant=name)
@@ -30,12 +32,17 @@ def choose_model(name: str | None, sets: pd.DataFrame, formula: str | None) -> t
 
 
 def name_of_model(estimator: IndexEstimator) -> str:
-    return getattr(estimator, "variant", None) or estimator._fitted().family.name
+    observed = estimator._observed()
+    return getattr(estimator, "variant", None) or (
+        observed.family.name if isinstance(observed, Fit) else "design-based"
+    )
 
 
-def _default_family(response: Node, sets: pd.DataFrame) -> str:
-    """NB2 for counts, else Tweedie, unless the form of the response says otherwise."""
+def default_family(response: Node, sets: pd.DataFrame) -> str:
+    """NB2 for counts, else Tweedie. A weight or a rate is no count, even if it has been rounded."""
     if response.is_call("cbind", "log"):
         return "binomial" if response.text == "cbind" else "lognormal"
     column = find_column(sets, response.text) if response.kind == "name" else None
-    return "nb2" if column and not (numbers(sets, column) % 1 > 0).any() else "tweedie"
+    if not column or column == "cpue" or names_a_weight(header_of(sets, column)):
+        return "tweedie"
+    return "tweedie" if (numbers(sets, column) % 1 > 0).any() else "nb2"

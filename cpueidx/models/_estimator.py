@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -22,15 +22,16 @@ from ..io._reading import Source
 from ..io._survey import as_sets, position_columns
 from ..io._values import numbers, require_valid
 from ._findings import report_findings, report_new_levels
-from ._fit import Fit, Measure
+from ._fit import Fit
 from ._inputs import checked_columns, checked_weights
 from ._latent import RandomPart, Rows
 from ._layout import settled_arguments
+from ._observed import Measure, Observed
 from ._saving import save
 from ._screening import Screen
 from ._set_noise import SetNoise
 from ._specification import Specification
-from ._summary import Summary, summarise
+from ._summary import Summary, describe_goodness, describe_model, summarise
 
 Seed = int | np.random.Generator | None
 
@@ -80,6 +81,8 @@ class IndexEstimator(BaseEstimator, ABC):
         region: str | None = None,
         n_bootstrap: int = 15_000,
         seed: Seed = 0,
+        unsampled_strata: str = "fill",
+        single_set_variance: str = "pooled",
         return_covariance: bool = False,
     ) -> Any:
         """The annual index as a table; with ``return_covariance``, also the covariance of its estimates.
@@ -89,20 +92,28 @@ class IndexEstimator(BaseEstimator, ABC):
         - ``"interpolation"``: over the cells of ``grid``, or of a grid of ``cell_area`` km2 laid over ``boundary``
           or round the stations. The default with a field, a grid or a boundary.
         - ``"dirichlet"``: over the stations, each weighted by the part of the domain nearest to it.
-        - ``"area"``: each stratum's pooled rate weighted by its area, from ``strata`` or the grid, with the SE of
-          ``n_bootstrap`` stratified draws. It uses the sets but not the fitted parameters.
-        - ``"stratified"``: each stratum's mean of catch over effort, weighted by its area, with the design's SE.
-          It too leaves the parameters aside. With no strata, the domain is one stratum.
         - ``"reference"``: the model's mean with covariates held still. The default otherwise.
+        - ``"average"``: the same, averaged over the domain or the strata.
+        - ``"area"``: each stratum's pooled rate weighted by its area, from ``strata`` or the grid, with the SE of
+          ``n_bootstrap`` stratified draws. It and the next two use the sets but not the fit.
+        - ``"stratified"``: each stratum's mean of catch over effort, weighted by its area, with the design's SE.
+          With no strata, the domain is one stratum.
+        - ``"rates"``: the same of each set's own rate, with an interval that allows for skew.
+
+        In those three, a stratum with no sets takes the mean density of the others (``unsampled_strata="fill"``) or
+        none (``"zero"``), and one with a single set takes their variance (``single_set_variance="pooled"``) or none.
 
         ``bias_correction`` is ``"mean"``, ``"epsilon"`` or ``"none"``. ``reference`` holds covariates at chosen
         values in place of the median or the commonest level. Grids, boundaries and strata may be paths.
 
         ``region`` names a column of the grid. The table then has an index for each of its values, under ``region``.
+
+        The index is checked against the data. What does not pass is warned of, and written in the table's ``note``.
         """
         domain = {"grid": grid, "boundary": boundary, "strata": strata, "cell_area": cell_area, "reference": reference}
         method = {"bias_correction": bias_correction, "n_bootstrap": n_bootstrap, "seed": seed}
-        index = annual_index(self._fitted(), aggregate, region, **domain, **method)
+        method |= {"unsampled_strata": unsampled_strata, "single_set_variance": single_set_variance}
+        index = annual_index(self._observed(), aggregate, region=region, **domain, **method)
         return (index.table, index.covariance) if return_covariance else index.table
 
     def distribution(
@@ -171,14 +182,14 @@ class IndexEstimator(BaseEstimator, ABC):
     @abstractmethod
     def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure: ...
 
-    @abstractmethod
     def _simulated(
         self,
         specification: Specification,
         sets: pd.DataFrame,
         predictors: np.ndarray,
         random: np.random.Generator,
-    ) -> pd.DataFrame: ...
+    ) -> pd.DataFrame:
+        raise NotImplementedError
 
     def _store(self, arguments: Mapping[str, Any]) -> None:
         for name in self._get_param_names():
@@ -191,9 +202,15 @@ class IndexEstimator(BaseEstimator, ABC):
         """Models with several outcomes a set read them all from the table."""
         return sets
 
-    def _fitted(self) -> Fit:
+    def _observed(self) -> Observed:
         check_is_fitted(self)
         return self._fit
+
+    def _fitted(self) -> Fit:
+        return cast(Fit, self._observed())
+
+    def _description(self) -> list[str]:
+        return [*describe_model(self._fitted()), f"Fitted to {self.n_sets_:,} sets: {describe_goodness(self)}."]
 
     def _fit_sets(
         self, sets: pd.DataFrame, sample_weight: Any, also_needed: Sequence[str] = (), stored: Sequence[Any] = ()
@@ -215,22 +232,22 @@ class IndexEstimator(BaseEstimator, ABC):
         if self.per_year and positions:
             screen.leave_out_years_at_one_place(positions)
         used = screen.remaining()
-        self._fit = fit = Fit(
+        measure, data = self._measure(specification, used), self._data(specification, used)
+        columns = specification.covariates, list(specification.observed)
+        self._learn(
             specification,
-            self._measure(specification, used),
-            used,
-            self._data(specification, used),
-            weights[screen.kept],
-            crs=self.crs,
-            per_year=self.per_year,
-            year_notes=screen.year_notes,
-            stored=stored,
+            Observed(measure, used, data, weights[screen.kept], *columns, self.crs, screen.year_notes),
+            stored,
         )
         self._given, self._arguments = given, self.get_params()
         self._needed, self._sample_weight = needed, sample_weight
-        self._used, self.left_out_ = screen.kept, screen.record()
-        self._publish(fit)
+        self._used, self.left_out_, self.n_sets_ = screen.kept, screen.record(), len(used)
         return self
+
+    def _learn(self, specification: Specification, observed: Observed, stored: Any) -> None:
+        fit = Fit(specification, observed, self.per_year, stored)
+        self._fit: Observed = fit
+        self._publish(fit)
 
     def _predict(
         self,
@@ -267,32 +284,38 @@ class IndexEstimator(BaseEstimator, ABC):
 
     def _refitted(self, kept: np.ndarray | slice = slice(None), **changes: Any) -> Self:
         """A copy with changed arguments, fitted to some of the same sets."""
-        sets, weights = self._fitted().sets, self._sample_weight[self._used]
+        fit, weights = self._observed(), self._sample_weight[self._used]
+        sets = fit.chart.settled(fit.sets) if fit.has_field else fit.sets
         return self._unfitted_copy(**changes).fit(sets.iloc[kept], None, weights[kept])
 
     def _unfitted_copy(self, **changes: Any) -> Self:
         """A default formula or mesh is not chosen again."""
-        fit = self._fitted()
+        if not isinstance(fit := self._observed(), Fit):
+            return clone(self).set_params(**changes)
         changes = {"formula": str(fit.specification.formulas[0])} | settled_arguments(fit) | changes
         return clone(self).set_params(**changes)
 
     def _state(self) -> dict[str, Any]:
+        self._observed()
+        given = {"arguments": self._arguments, "sets": self._given, "sample_weight": self._sample_weight}
+        return given | {"needed": self._needed, **self._found()}
+
+    def _found(self) -> dict[str, Any]:
         fit = self._fitted()
         return {
-            "arguments": self._arguments,
             "chosen": self._defaults_chosen() | settled_arguments(fit),
-            "sets": self._given,
-            "sample_weight": self._sample_weight,
-            "needed": self._needed,
             "models": [model.state() for model in fit.models],
+            "without_domain": fit.without_domain,
         }
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        if not (state["models"] and all(state["models"])):
-            raise ValueError("it holds no estimates")
         estimator = cls(**state["arguments"] | state["chosen"])
+        if type(estimator)._learn is IndexEstimator._learn and not (state["models"] and all(state["models"])):
+            raise ValueError("it holds no estimates")
         estimator._fit_sets(as_sets(state["sets"]), state["sample_weight"], state["needed"], state["models"])
+        if state.get("without_domain"):
+            estimator._fitted().without_domain = state["without_domain"]
         estimator._arguments = state["arguments"]
         return estimator.set_params(**state["arguments"])
 
@@ -308,15 +331,15 @@ class IndexEstimator(BaseEstimator, ABC):
             ]
         self.parameters_ = pd.concat(tables, ignore_index=True)
         self.log_likelihood_ = sum(model.log_likelihood for model in fit.models)
-        self.n_sets_ = len(fit.sets)
         self.n_parameters_ = sum(model.n_parameters for model in fit.models)
-        self.aic_ = 2.0 * (self.n_parameters_ - self.log_likelihood_)
-        self.bic_ = float(np.log(self.n_sets_)) * self.n_parameters_ - 2.0 * self.log_likelihood_
+        deviance = -2.0 * (self.log_likelihood_ - sum(model.log_prior for model in fit.models))
+        self.aic_ = 2.0 * self.n_parameters_ + deviance
+        self.bic_ = float(np.log(len(fit.sets))) * self.n_parameters_ + deviance
         if fit.specification.sampling:
             self.aic_ = self.bic_ = np.nan
         report_findings(fit)
         self.checks_ = run_checks(fit)
-        self.converged_ = not (self.checks_["status"] == "failed").any()
+        self.converged_ = fit.converged = not (self.checks_["status"] == "failed").any()
 
     def _new_table(self, X: pd.DataFrame, covariates: Iterable[str]) -> tuple[pd.DataFrame, np.ndarray]:
         """Other rows under the fitted sets' column names, and the numbers of those with every value needed."""

@@ -1,8 +1,9 @@
 """Matérn fields, exact at the stations and kriged between them, independent from year to year."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,23 @@ class Field(RandomPart):
         self._positions = rows.positions
         self._effects: dict[float, Effect] = {}
         self.extent_km = float(np.hypot(*np.ptp(rows.positions, axis=0)))
+
+    def penalties(self, layout: Any) -> Iterator[tuple[str, Callable[[Any, Any], Any]]]:
+        """The penalised-complexity priors of Fuglstad and others (2019), as log densities of each parameter's value."""
+        if layout.range_prior:
+            bound, chance = layout.range_prior
+            to_reach = np.log(8.0 * self.smoothness) / 2.0
+            yield f"log_range_km[{self.label}]", partial(_range_prior, -np.log(chance) * bound, to_reach)
+        for own in self.deviations() if layout.sd_prior else ():
+            yield own.name, partial(_sd_prior, -np.log(layout.sd_prior[1]) / layout.sd_prior[0])
+
+
+def _range_prior(rate: float, to_reach: float, log_range: Any, xp: Any) -> Any:
+    return np.log(rate) - 2.0 * (log_range + to_reach) - rate * xp.exp(-log_range - to_reach)
+
+
+def _sd_prior(rate: float, log_sd: Any, xp: Any) -> Any:
+    return np.log(rate) - rate * xp.exp(log_sd)
 
 
 class YearlyField(Field):

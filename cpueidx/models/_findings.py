@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from ..io._messages import listed, remark, warn
 from ..io._origin import rows_of
 from ._fit import Fit
 from ._formula_parts import RandomIntercept
+from ._latent import Rows
 from ._model import Model
 from ._predictor import FixedPredictor, Limit
 from .formula._formula import YEAR, term_label
@@ -24,6 +26,7 @@ def report_findings(fit: Fit) -> None:
                     f"{where}{listed(predictor.aliased)} cannot be told apart from earlier terms of {name}, so "
                     "left out (aliased). The fit is the same without; drop a term, or merge levels, to be rid of this."
                 )
+    _report_weights(fit.weights)
     skipped = sorted(set(range(fit.years[0], fit.years[-1])) - {*fit.years, *fit.year_notes})
     if skipped and fit.links_years:
         has_estimate = fit.modelled_years != fit.years
@@ -35,12 +38,23 @@ def report_findings(fit: Fit) -> None:
         warn(f"There are no sets in {listed(skipped)}, so the index has no row there.")
 
 
+def _report_weights(weights: np.ndarray) -> None:
+    """Small whole numbers may well count repeats of a set. Anything else is meant to be relative."""
+    mean, could_be_counts = weights.mean(), not (weights % 1).any()
+    if not 2 / 3 < mean < (5.0 if could_be_counts else 1.5):
+        factor, way = (np.sqrt(mean), "small") if mean > 1 else (1.0 / np.sqrt(mean), "large")
+        warn(
+            f"The weights average {mean:,.3g}, so each set counts as that many. Unless each row stands for so many "
+            f"sets, the SEs are {factor:,.3g} times too {way}: divide the weights by their mean."
+        )
+
+
 def report_new_levels(fit: Fit, table: pd.DataFrame, predictors: Sequence[int]) -> None:
     """Say where a prediction is for an average level of a random intercept."""
     for part in fit.models[0].parts:
         if not isinstance(part, RandomIntercept) or part.predictor not in predictors:
             continue
-        if not part.applies_to(table):
+        if not part.applies_to(Rows(table)):
             remark(f"With no column for {part.label}, its random intercept is held at zero.")
         elif (new := part.codes(table) < 0).any() and not fit.per_year:
             warn(f"A new level of {part.label} in {rows_of(table, new)} is taken as average, with a wider SE.")

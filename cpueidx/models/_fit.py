@@ -3,84 +3,53 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from ..index._table import Series
 from ..inference._derivatives import RowFunction
 from ..inference._linear_algebra import one_thread
 from ..inference._posterior import SampledPrediction
 from ..inference._prediction import Prediction
 from ..inference._totals import Locator, Request
-from ..io._columns import find_column, require_columns
 from ..io._messages import InputError, listed, warn
 from ..io._origin import complaint, rows_of, source_of
-from ..io._survey import position_columns
-from ..io._values import numbers, require_valid
-from ._chart import Chart
+from ..io._values import numbers
 from ._latent import RandomPart, Rows
 from ._layout import choose_mesh
 from ._mesh_term import Space
 from ._model import Model
+from ._observed import Observed
+from ._runaway import simpler
 from ._sampled_model import SampledModel
 from ._specification import Specification
+from .families._family import Distribution
 
 _progress = logging.getLogger("cpueidx.progress")
 _CHUNK = 2048
-MOST_MAPPED = 3000
 
 Kinds = tuple[type[RandomPart], ...]
 Cells = Callable[[int], tuple[Rows, Sequence[tuple[RowFunction, np.ndarray]]]]
 """For a year, some points, and functions of them with weights: a row of weights for each total wanted."""
 
 
-@dataclass(frozen=True)
-class Measure:
-    """What an index of this model measures.
+class Fit(Observed):
+    """``year_notes`` has what the screening and the fit found out about each year."""
 
-    With ``summed`` it is a total over the area, else a mean. For the design-based index, ``tallies`` gives columns
-    that can be added over sets, and ``pooled_rate`` turns such sums (on the first axis) into a rate.
-    """
+    converged = True
+    without_domain: str | None = None
+    """The aggregation to use when there is no domain, if it is not the usual one."""
 
-    unit: str
-    summed: bool
-    tallies: Callable[[pd.DataFrame], np.ndarray]
-    pooled_rate: Callable[[np.ndarray], np.ndarray]
-    pooled_unit: str = ""
-    undefined: str = "it has no effort"
-    nominal: Callable[[pd.DataFrame], np.ndarray] | None = None
-    """Each set's catch and effort for the nominal rate, if they are not the ``tallies``."""
-
-
-def ratio_of_sums(sums: np.ndarray) -> np.ndarray:
-    return sums[0] / sums[1]
-
-
-class Fit:
     def __init__(
-        self,
-        specification: Specification,
-        measure: Measure,
-        sets: pd.DataFrame,
-        data: Mapping[str, np.ndarray],
-        weights: np.ndarray,
-        *,
-        crs: str | None,
-        per_year: bool,
-        year_notes: Mapping[int, str],
-        stored: Sequence[Mapping[str, Any]] = (),
+        self, specification: Specification, observed: Observed, per_year: bool, stored: Sequence[Mapping[str, Any]] = ()
     ) -> None:
-        self.specification, self.family, self.measure = specification, specification.family, measure
-        self.sets, self.data, self.weights = sets, data, weights
-        self.crs, self.per_year = crs, per_year
-        self.year_notes = defaultdict(list, {year: [note] for year, note in year_notes.items()})
-        self.set_years = numbers(sets, "year").astype(int)
-        self.years = [int(year) for year in np.unique(self.set_years)]
+        vars(self).update(vars(observed))
+        sets, data, weights = self.sets, self.data, self.weights
+        self.specification, self.family, self.per_year = specification, specification.family, per_year
+        self.year_notes = defaultdict(list, {year: list(notes) for year, notes in self.lost_years.items()})
         self.has_field = bool(specification.fields)
         self.rows = Rows(sets, self.chart.positions(sets) if self.has_field else None)
         self.mesh = choose_mesh(self, may_switch=not stored)
@@ -92,8 +61,28 @@ class Fit:
             whole = len(members) == len(sets)
             rows = self.rows if whole else self.rows.take(members)
             own = data if whole else {name: values[members] for name, values in data.items()}
-            found = stored[number] if stored else None
-            self.models.append(kind(specification, rows, own, weights[members], space, self.modelled_years, found))
+            build = partial(kind, rows=rows, data=own, weights=weights[members], space=space, years=self.modelled_years)
+            if stored:
+                model = build(specification.as_stored(stored[number].get("simplified", {})), stored=stored[number])
+            else:
+                model = build(specification)
+                while changed := simpler(model):
+                    model = build(changed)
+            self.models.append(model)
+        # Estimates follow the data more closely than the truth does; draws from a posterior do not.
+        self.n_coefficients = 0 if specification.sampling else sum(own.problem.designs[0].width for own in self.models)
+
+    def expected(self, random: np.random.Generator | None = None) -> Distribution:
+        predictors = self.draw_fitted_predictors(random) if random else self.fitted_predictors
+        return self.family.distribution(predictors, self.data)
+
+    @property
+    def informative(self) -> np.ndarray:
+        return self.by_set([own.predictors[0].informative for own in self.models]) | self.family.zero_part_is_presence
+
+    @property
+    def observations(self) -> np.ndarray:
+        return self.family.observations(self.data)
 
     @property
     def links_years(self) -> bool:
@@ -105,17 +94,6 @@ class Fit:
         """The sampled years, and those between if a field links them and no formula needs a year's own sets."""
         bridged = self.links_years and "year" not in self.specification.covariates
         return list(range(self.years[0], self.years[-1] + 1)) if bridged else self.years
-
-    @cached_property
-    def chart(self) -> Chart:
-        """Made when it is first needed, as a model with no field may never need it."""
-        axes = position_columns(self.sets) or ("longitude", "latitude")
-        require_columns(self.sets, axes)
-        require_valid(self.sets, axes)
-        placed = self.sets.dropna(subset=list(axes))
-        if placed.empty:
-            raise InputError(f"No set of {source_of(self.sets)} has a position.")
-        return Chart.for_sets(placed, self.crs)
 
     @cached_property
     def fitted_predictors(self) -> np.ndarray:
@@ -132,32 +110,20 @@ class Fit:
         """The same with the latent values, and after MCMC the parameters too, drawn given the data."""
         return self.by_set([model.draw_fitted_predictors(random) for model in self.models])
 
-    def catch_and_effort(self) -> np.ndarray:
-        """Of each set, for the nominal rate."""
-        return (self.measure.nominal or self.measure.tallies)(self.sets)
-
-    def nominal(self, among: np.ndarray | bool = True) -> pd.DataFrame:
-        """Each year's catch over its effort, and its number of sets, among those marked."""
-        years, marked = np.searchsorted(self.years, self.set_years), np.broadcast_to(among, len(self.sets))
-        catch, effort = (np.bincount(years, self.weights * marked * own) for own in self.catch_and_effort())
-        rates = catch / np.where(effort > 0, effort, np.nan)
-        return pd.DataFrame({"nominal": rates, "n_sets": np.bincount(years, marked).astype(int)}, index=self.years)
+    def left_out_predictors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every predictor at each set given only the other sets: the mean, and a square root of the covariance."""
+        with one_thread():
+            means, roots = zip(*(model.left_out_predictors() for model in self.models), strict=True)
+        return self.by_set(means), self.by_set(roots)
 
     @property
     def depends_on_year(self) -> bool:
         return self.per_year or self.has_field or "year" in self.specification.covariates
 
-    def aligned(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Another table, with the columns that the model reads named as they are in the fitted sets."""
-        headers = self.sets.attrs.get("headers", {})
-        wanted = [
-            "year",
-            *position_columns(self.sets),
-            *self.specification.covariates,
-            *self.specification.observed,
-        ]
-        names = {c: find_column(table, c) or find_column(table, headers.get(c, c)) for c in wanted if c not in table}
-        return table.assign(**{column: table[name] for column, name in names.items() if name})
+    @property
+    def mean_varies_by_year(self) -> bool:
+        has_yearly_field = self.has_field and self.specification.layout.time_field != "none"
+        return self.per_year or has_yearly_field or "year" in self.specification.covariates_of(self.family.in_mean)
 
     def locate(self, table: pd.DataFrame) -> Rows:
         rows = Rows(table, self.chart.positions(table) if self.has_field else None)
@@ -206,20 +172,20 @@ class Fit:
                     result[part.predictor, members] += part.draw(rows.take(members), model.parameters_of(part), random)
         return result
 
-    def totals(self, cells: Cells, correction: str, unit: str, without: Kinds = ()) -> Series:
-        """The totals of each modelled year in turn."""
-        shown: dict[int, Rows] = {}
+    def totals(
+        self, cells: Cells, correction: str, without: Kinds = ()
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The totals of each modelled year in turn, their covariance, and any draws of them."""
 
         def requests(model: Model) -> Iterator[Request]:
             for year in self.years_of(model):
                 _progress.info("Aggregating %d", year)
                 rows, wanted = cells(year)
-                shown[year], locate = rows.thinned(MOST_MAPPED), _locator(model, rows, self.family.in_mean, without)
+                locate = _locator(model, rows, self.family.in_mean, without)
                 yield from (Request(function, locate, np.atleast_2d(weights)) for function, weights in wanted)
 
         estimates, covariances, draws = zip(*(m.totals(requests(m), correction) for m in self.models), strict=True)
-        covariance = block_diag(*covariances)
-        return Series(self.modelled_years, np.concatenate(estimates), covariance, unit, draws=draws[0], cells=shown)
+        return np.concatenate(estimates), block_diag(*covariances), draws[0]
 
     def _groups(self) -> list[tuple[str, np.ndarray]]:
         if self.per_year:

@@ -74,15 +74,15 @@ class RandomIntercept(_Independent, RandomPart):
             )
         self.design = Design(len(sets), [Coded(codes, np.ones(len(sets)), len(self.levels))])
 
-    def applies_to(self, table: pd.DataFrame) -> bool:
-        return all(factor.column in table for factor in self.factors)
+    def applies_to(self, rows: Rows) -> bool:
+        return all(factor.column in rows.table and factor.column not in rows.held for factor in self.factors)
 
     def codes(self, table: pd.DataFrame) -> np.ndarray:
         """Each row's place among the fitted levels, or -1."""
         return self.levels.get_indexer(self._keys(table))
 
     def project(self, rows: Rows, parameters: np.ndarray) -> Projection | None:
-        if not self.applies_to(rows.table):
+        if not self.applies_to(rows):
             return None
         codes = self.codes(rows.table)
         design = Design(len(rows), [Coded(np.maximum(codes, 0), 1.0 * (codes >= 0), len(self.levels))])

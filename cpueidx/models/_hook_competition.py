@@ -13,7 +13,7 @@ from ..io._origin import header_of, rows_of
 from ..io._values import numbers, require_complete, require_valid
 from ._estimator import IndexEstimator, Seed
 from ._field import FieldChoice
-from ._fit import Fit, Measure
+from ._fit import Fit
 from ._hook_sets import leave_out_few_hooks, outcome_columns, outcome_counts, sampled_hooks, yearly_formula
 from ._inputs import resolved_columns
 from ._layout import Layout
@@ -26,11 +26,15 @@ from ._mixed_detail import (
     suggest_mixed,
     with_years_pooled,
 )
+from ._observed import Measure
 from ._screening import Screen
 from ._specification import Specification
 from .families._clustered_hooks import ClusteredMem1
-from .families._hooks import HOOK_FAMILIES, SAMPLED, SEEN, UNSAMPLED, HookFamily, Mem
+from .families._hook_catch import HookCatch
+from .families._hooks import SAMPLED, HookFamily, Mem, Mem1, Mem2, bait_loss_rate
 from .formula._formula import CONSTANT
+
+HOOK_FAMILIES: dict[str, type[HookFamily]] = {family.name: family for family in (Mem, Mem1, Mem2, HookCatch)}
 
 
 class HookCompetition(IndexEstimator):
@@ -48,7 +52,8 @@ class HookCompetition(IndexEstimator):
     ----------
     variant
         Who emptied the empty hooks: other species that escaped (``"mem1"``), or both kinds alike (``"mem2"``).
-        ``"mem"`` has no escape, and counts any empty hooks among the other species.
+        ``"mem"`` has no escape, and counts any empty hooks among the other species. ``"hook-nb2"`` is MEM1 for the
+        target alone, with each set's own loss of baits taken as known, and gamma noise from set to set.
     formula, other_formula
         Covariates, such as ``"~ depth"``. ``formula`` applies to both rates unless ``other_formula`` is given.
     field
@@ -121,7 +126,7 @@ class HookCompetition(IndexEstimator):
         rate: str = "target",
     ) -> Any:
         """As for any estimator, of the ``"target"`` or the ``"other"`` species' rate."""
-        require_choice("rate", rate, ("target", "other"))
+        require_choice("rate", rate, _family(self._fitted().specification).rates)
         if rate == "other":
             return self._predict(X, HookFamily.other_rate, (1,), return_std, bias_correction)
         return super().predict(X, return_std, bias_correction=bias_correction)
@@ -129,7 +134,11 @@ class HookCompetition(IndexEstimator):
     def residuals(self, kind: str = "quantile", *, seed: Seed = 0, outcome: str = "target") -> pd.Series:
         """As for any estimator, of the count of one ``outcome``: baited, target, other or empty."""
         fit = self._fitted()
-        require_choice("outcome", outcome, HOOK_OUTCOMES[: 3 if fit.family is Mem else 4])
+        require_choice(
+            "outcome",
+            outcome,
+            {Mem: HOOK_OUTCOMES[:3], HookCatch: ["target"]}.get(_family(fit.specification), HOOK_OUTCOMES),
+        )
         place = HOOK_OUTCOMES.index(outcome)
         distribution = partial(_family(fit.specification).distribution, outcome=place)
         values = residuals(fit, kind, seed, distribution, fit.data[SAMPLED[place]])
@@ -141,17 +150,23 @@ class HookCompetition(IndexEstimator):
         observed = outcome_columns(sets, family is not Mem, also=("soak",)) | {"soak": "positive"}
         if self.whole_line and family is Mem:
             raise InputError("The whole-line likelihood needs empty hooks to be modelled. Use mem1 or mem2.")
+        if "other" not in family.rates and (self.other_formula or self.shared_parameters):
+            raise InputError(
+                f"{family.name} has no rate for other species, so no --other-formula or --shared-parameters."
+            )
         arguments = self.get_params()
         if self.mixed_detail:
             family, arguments, observed = ClusteredMem1, mixed_defaults(arguments, sets), {"soak": "positive"}
         else:
             suggest_mixed(sets)
-        formulas = [yearly_formula(text) for text in (arguments["formula"], self.other_formula or arguments["formula"])]
+        texts = (arguments["formula"], self.other_formula or arguments["formula"])
+        formulas = [yearly_formula(text) for text in texts[: len(family.rates)]]
         if self.mixed_detail and sets["year"].nunique() > 2:
             formulas[1] = with_years_pooled(formulas[1])
-        formulas += [CONSTANT if self.mixed_detail else yearly_formula(None)] * (len(family.predictors) - 2)
-        labels = ("shared", "shared") if self.shared_parameters else ("target", "other")
-        layout, columns = Layout.of(arguments, sets), resolved_columns(sets, formulas)
+        for k in range(len(formulas), len(family.predictors)):
+            formulas.append(yearly_formula(None) if k in family.located and not self.mixed_detail else CONSTANT)
+        labels = ("shared", "shared") if self.shared_parameters else family.rates
+        layout, columns = Layout.of(arguments, sets, formulas[0]), resolved_columns(sets, formulas)
         fields = [FieldChoice(k, label, self.smoothness) for k, label in enumerate(labels)] if layout else []
         noisy = dict(enumerate(labels)) if arguments["set_noise"] else {}
         return Specification(family, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
@@ -184,7 +199,7 @@ class HookCompetition(IndexEstimator):
             counts[2], counts[3] = counts[2] + counts[3], 0.0
         if self.mean_soak:
             soak = pd.Series(soak).groupby(numbers(sets, "year")).transform("mean").to_numpy()
-        return dict(zip((*SEEN, *UNSAMPLED, "soak"), (*counts, *rest, soak), strict=True))
+        return _family(specification).data(counts, rest, soak)
 
     def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
         rate = partial(_pooled_rate, _family(specification))
@@ -195,6 +210,7 @@ class HookCompetition(IndexEstimator):
             rate,
             undefined="no bait left or nothing landed",
             nominal=_catch_and_effort,
+            own_rate=partial(_own_rates, _family(specification)),
         )
 
     def _simulated(
@@ -207,7 +223,7 @@ class HookCompetition(IndexEstimator):
         require_columns(sets, ["soak"])
         require_valid(sets, ["soak"])
         require_complete(sets, ["soak"], "Give every set a soak time.")
-        chances = _family(specification).drawn_chances(predictors, numbers(sets, "soak"), random)
+        chances = _family(specification).drawn_chances(predictors, outcome_counts(sets), numbers(sets, "soak"), random)
         unseen = has_only_catches(sets) & self.mixed_detail
         hooks = np.zeros(len(sets), int)
         hooks[~unseen] = sampled_hooks(sets[~unseen])
@@ -234,6 +250,13 @@ def _tallies(sets: pd.DataFrame) -> np.ndarray:
 def _catch_and_effort(sets: pd.DataFrame) -> np.ndarray:
     counts = seen_counts(sets)
     return np.array([counts[1], counts.sum(axis=0) * numbers(sets, "soak")])
+
+
+def _own_rates(family: type[HookFamily], sets: pd.DataFrame) -> np.ndarray:
+    counts = outcome_counts(sets)
+    with np.errstate(all="ignore"):
+        share = np.where(counts[1] == 0, 0.0, family.target_share(*counts[1:]))
+        return share * bait_loss_rate(counts[0], counts.sum(axis=0), numbers(sets, "soak"))
 
 
 def _mean_soak(sums: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ from ..io._messages import InputError
 from ..io._values import numbers
 from ._estimator import IndexEstimator
 from ._field import FieldChoice
-from ._fit import Measure, ratio_of_sums
 from ._inputs import resolved_columns
+from ._observed import Measure, ratio_of_sums
 from ._response import with_response
 from ._specification import Specification
 from .families._gaussian import Gaussian

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,20 +15,23 @@ from .formula._formula import Term
 
 @dataclass(frozen=True)
 class Rows:
-    """A table of sets or cells, with their positions in km if the model has a use for them."""
+    """A table of sets or cells, with their positions in km if the model has a use for them.
+
+    ``held`` names columns that only hold a covariate still. No random effect reads them.
+    """
 
     table: pd.DataFrame
     positions: np.ndarray | None = None
+    held: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.table)
 
-    def thinned(self, most: int) -> "Rows":
-        """Evenly through the rows, which for a grid's cells in their usual order is evenly over the map."""
-        return self if len(self) <= most else self.take(np.linspace(0, len(self) - 1, most).astype(int))
-
     def take(self, numbers: np.ndarray) -> "Rows":
-        return Rows(self.table.iloc[numbers], None if self.positions is None else self.positions[numbers])
+        return Rows(self.table.iloc[numbers], None if self.positions is None else self.positions[numbers], self.held)
+
+    def assigned(self, **columns: Any) -> "Rows":
+        return replace(self, table=self.table.assign(**columns))
 
 
 class Deviation(NamedTuple):

@@ -1,6 +1,6 @@
 """What the user asks of the fields in space and time, and the mesh that follows from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,9 @@ from ..spatial._lattice import lattice_mesh, spacing_for
 from ..spatial._mesh import Mesh
 from ..spatial._thinning import thinned_mesh
 from ._mesh_term import TIME_FIELDS
-from .formula._formula import grouping
+from .formula._arithmetic import constant
+from .formula._formula import Formula, grouping
+from .formula._syntax import Node
 
 if TYPE_CHECKING:
     from ._fit import Fit
@@ -35,6 +37,7 @@ WITHOUT_FIELD = {
 }
 """The arguments that every estimator with an optional field takes, with the values that leave it out."""
 
+_PRIORS = ("range_prior", "sd_prior")
 _SLOW = 5e9  # the sum of the cubed sizes of the matrices that the exact field would factor
 _VERTICES, _VERTICES_IF_YEARS_ARE_APART = 300, 800
 
@@ -50,13 +53,17 @@ class Layout:
     mesh_spacing: float | None = None
     anisotropy: bool = False
     barrier: Any = None
+    range_prior: tuple[float, float] | None = None
+    sd_prior: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, arguments: Mapping[str, Any], sets: pd.DataFrame) -> "Layout | None":
+    def of(cls, arguments: Mapping[str, Any], sets: pd.DataFrame, formula: Formula) -> "Layout | None":
         """From an estimator's arguments; None for no field. ``"auto"`` means a field if the sets have positions."""
         field, *others = (arguments[name] for name in WITHOUT_FIELD)
         require_choice("field", field or "none", ("auto", "matern", "exact", "none"))
         layout = cls(field == "exact" or arguments.get("smoothness", 1.0) != 1.0, *others)
+        if formula.fields:
+            layout, field = layout._with_terms(formula.fields, field), "matern"
         if layout.needs_mesh:
             layout._check(field, arguments)
         elif field == "auto" and not position_columns(sets):
@@ -67,6 +74,20 @@ class Layout:
         if arguments.get("bayes"):
             raise InputError("--bayes cannot sample a field. Leave out one or the other.")
         return layout
+
+    def _with_terms(self, terms: Sequence[Node], field: str | None) -> "Layout":
+        options = [dict(term.options) for term in terms]
+        times = sorted(own["time"].text if "time" in own else "" for own in options)
+        kinds: dict[tuple[str, ...], str | None] = {("",): "none", ("iid",): None}
+        kinds |= {("", time): time for time in TIME_FIELDS}
+        unknown = any(term.arguments for term in terms) or {n for own in options for n in own} - {"time", *_PRIORS}
+        if unknown or tuple(times) not in kinds or self.time_field or field == "none":
+            raise InputError(
+                'Write field() for a lasting field, field(time = "iid") for yearly ones, or both, with no '
+                "--time-field or --field none. Each may have a range_prior and an sd_prior."
+            )
+        priors: dict[str, Any] = {name: _pair(own[name]) for own in options for name in _PRIORS if name in own}
+        return replace(self, time_field=kinds[tuple(times)], **priors)
 
     @property
     def needs_mesh(self) -> bool:
@@ -88,6 +109,13 @@ class Layout:
             raise InputError("Give only one of --mesh, --mesh-cutoff and --mesh-spacing.")
         if sizes and not (isinstance(sizes[0], Real) and 0 < sizes[0] < np.inf):
             raise InputError(f"The mesh's cutoff or spacing is {sizes[0]!r}, but must be a number of km above zero.")
+
+
+def _pair(node: Node) -> tuple[float, float]:
+    values = [constant(own, "a prior's bound") for own in node.arguments] if node.is_call("c") else []
+    if len(values) != 2 or not (values[0] > 0 and 0 < values[1] < 1):
+        raise InputError(f"A field's prior is {node}, but must be c(a bound above zero, the chance of passing it).")
+    return values[0], values[1]
 
 
 def settled_arguments(fit: "Fit") -> dict[str, Any]:
@@ -158,7 +186,9 @@ def _built(fit: "Fit", positions: np.ndarray) -> Mesh:
 
 def _given(fit: "Fit", positions: np.ndarray) -> Mesh:
     tables = as_mesh_tables(fit.specification.layout.mesh)
-    mesh = Mesh(fit.chart.positions(tables.vertices), tables.corners, np.zeros(len(tables.corners), bool))
+    mesh = Mesh(
+        fit.chart.positions(tables.vertices, is_domain=True), tables.corners, np.zeros(len(tables.corners), bool)
+    )
     source, longest = source_of(tables.triangles), np.square(mesh.edges).sum(axis=2).max(axis=1)
     if (flat := np.abs(mesh.signed_areas) <= 1e-10 * longest).any():
         raise InputError(

@@ -14,12 +14,12 @@ from ._layout import Layout
 from ._mesh_term import TIME_FIELDS, Layers, MeshTerm, Space
 
 _YEARLY_COLLAPSED = (
-    "it has collapsed to zero: the pattern in space is the same every year, as far as these sets can tell. The index "
-    "is right, and is that of --time-field none, which is simpler and faster."
+    "it has collapsed to zero: the pattern in space is the same every year, as far as these sets can tell. The fit "
+    "is that of --time-field none, which is simpler and faster."
 )
 _LASTING_COLLAPSED = (
     "it has collapsed to zero: no pattern in space lasts through the years, beyond what any yearly field holds. "
-    "The index is right; --field matern without --time-field has independent yearly fields alone."
+    "The fit is that of yearly fields alone, which --field matern without --time-field gives."
 )
 
 

@@ -12,12 +12,13 @@ from ..inference._laplace import Laplace
 from ..inference._linear_algebra import one_thread
 from ..inference._mode import Mode
 from ..inference._optimiser import Optimum, maximise
+from ..inference._penalty import Penalty
 from ..inference._posterior import Posterior, SampledPrediction
 from ..inference._prediction import Points, Prediction
 from ..inference._problem import Problem
 from ..inference._totals import Request, weighted_totals
 from ..io._messages import InputError
-from ._field import YearlyField
+from ._field import Field, YearlyField
 from ._formula_parts import formula_parts
 from ._latent import LatentPart, Rows
 from ._mesh_field import MeshField
@@ -69,6 +70,7 @@ class Model:
             np.array([predictor.fitted.offset for predictor in self.predictors]),
             units,
             [effect for effects in self._effects.values() for effect in effects],
+            self._penalty(),
             separated=self.family.separated(),
             is_additive=self.family.zero_part_is_presence,
         )
@@ -90,6 +92,7 @@ class Model:
             "log_likelihood": self.log_likelihood,
             "parameters": self.optimum.point.parameters,
             **found,
+            "simplified": self.specification.simplified(),
         }
 
     @property
@@ -128,6 +131,12 @@ class Model:
         point = self.optimum.point
         errors = [mode.component.latent_predictors(mode.draw_error(random)) for mode in point.modes]
         return point.predictors + point.by_row(errors)
+
+    def left_out_predictors(self) -> tuple[np.ndarray, np.ndarray]:
+        """At each set given only the others: the mean, and a square root of the covariance."""
+        point = self.optimum.point
+        means, roots = zip(*(mode.left_out_predictors() for mode in point.modes), strict=True)
+        return point.by_row(means), point.by_row(roots)
 
     def contribution(self, part: LatentPart) -> np.ndarray:
         """What a latent part adds to its predictor at each fitted set."""
@@ -178,6 +187,19 @@ class Model:
                 if k in specification.noisy:
                     is_sparse = bool(space) or not specification.fields
                     yield SetNoise(k, specification.noisy[k], rows, units[k], is_sparse)
+
+    def _penalty(self) -> Penalty | None:
+        fields = [part for part in self.parts if isinstance(part, Field)]
+        priors = {name: prior for field in fields for name, prior in field.penalties(self.specification.layout)}
+        terms = [
+            (np.array([self.names.index(n)]), own) for n, own in priors.items() if n not in self.specification.held
+        ]
+        return Penalty(np.eye(len(self.names)), terms) if terms else None
+
+    @property
+    def log_prior(self) -> float:
+        """The part of ``log_likelihood`` that priors on fields add."""
+        return -self.problem.penalty.derivatives(self.estimates)[0] if self.problem.penalty else 0.0
 
     def _estimate(self, stored: Mapping[str, Any] | None) -> None:
         self.optimum = self._restore(stored) if stored else self._maximise()

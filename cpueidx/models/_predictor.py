@@ -101,6 +101,9 @@ class FixedPredictor:
         gap = np.where(self.informative, predictor - self.fitted.offset, 0.0)
         return self._factor.solve(self.fitted.design.transpose_dot(gap))
 
+    def is_slope(self, term: Term) -> bool:
+        return len(self._factors(term)) < len(term)
+
     def level_names(self, limit: Limit) -> list[str]:
         levels = [factor.levels for factor in self._factors(limit.term)]
         places = np.unravel_index(limit.cells, [len(names) for names in levels], order="F") if levels else []

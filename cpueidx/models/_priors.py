@@ -29,8 +29,9 @@ _POSITIVE: dict[str, tuple[str, Callable[..., Any]]] = {
     "half_normal": ("sd", lambda sd, x, xp: x - 0.5 * (xp.exp(x) / sd) ** 2),
     "half_cauchy": ("scale", lambda scale, x, xp: x - xp.log1p((xp.exp(x) / scale) ** 2)),
 }
+DEFAULT_SD = 10
 DEFAULTS = {
-    "coefficients": "normal(0, 10)",
+    "coefficients": f"normal(0, {DEFAULT_SD})",
     **dict.fromkeys(("theta", "shape", "phi"), "gamma(0.0001, 0.0001)"),
     **dict.fromkeys(("sd", "sigma", "process_cv"), "half_normal(2.5)"),
 }

@@ -35,6 +35,33 @@ class Response:
             raise InputError("\n".join(problems))
         return values
 
+    @property
+    def refusal(self) -> str:
+        """Why there is no index, if the response is not in proportion to the catch."""
+        if _is_proportional(self.node):
+            return ""
+        name = self.node.names()[0]
+        return (
+            f"The response is transformed, as in {self.node}, so its mean is not in proportion to the stock and gives "
+            f"no index. Model {name} itself, with --model tweedie or delta-lognormal if it has zeros; "
+            f"if it has none, log({name}) with --model lognormal is undone for you."
+        )
+
+
+def _is_proportional(node: Node) -> bool:
+    """Columns may be scaled, added together, divided by an effort, rounded, or compared to give 0 or 1."""
+    if node.kind == "name" or node.is_operator("<", ">", "<=", ">=", "==", "!="):
+        return True
+    if node.kind == "brackets" or node.is_call("I", "as.numeric", "abs"):
+        return all(map(_is_proportional, node.arguments))
+    if node.is_call("floor"):
+        return True
+    if node.is_operator("+", "-"):
+        return all(own.names() and _is_proportional(own) for own in node.arguments)
+    if node.is_operator("/"):
+        return bool(node.arguments[0].names()) and _is_proportional(node.arguments[0])
+    return node.is_operator("*") and all(_is_proportional(own) for own in node.arguments if own.names())
+
 
 def with_response(sets: pd.DataFrame, y: Any, response: Node) -> pd.DataFrame:
     """The sets, with scikit-learn's ``y`` in place of the response's first column if it is given."""

@@ -20,7 +20,7 @@ from ..io._results import require_version
 SAVED_FIT_VERSION = 2
 """Version 1 lacks the arguments of a mesh, whose defaults give its fits as they were."""
 _ESTIMATORS = (
-    *("HookCompetition", "BaitLoss", "Kriging", "ResidualGAM"),
+    *("HookCompetition", "BaitLoss", "Kriging", "ResidualGAM", "DesignBased"),
     *("StandardisedCPUE", "NegativeBinomialCPUE", "ZeroInflatedCPUE", "LognormalCPUE"),
 )
 _OF_MOVEMENT = ("PreferenceCPUE", "SpatialPopulationModel")

@@ -1,7 +1,8 @@
 """What an estimator asks to have fitted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ._field import FieldChoice
 from ._layout import Layout
@@ -17,7 +18,7 @@ class Specification:
 
     ``columns`` maps the formulas' names to the table's columns, ``observed`` gives the kind of each column that
     the likelihood reads, ``held`` fixes parameters by name, and ``weights`` names a column. ``noisy`` labels
-    the predictors that have noise from set to set.
+    the predictors that have noise from set to set. ``removed`` says why each field that ran away was taken out.
     """
 
     family: type[Family]
@@ -31,6 +32,14 @@ class Specification:
     sampling: Sampling | None = None
     layout: Layout = Layout()
     noisy: Mapping[int, str] = field(default_factory=dict)
+    removed: Mapping[str, str] = field(default_factory=dict)
+
+    def simplified(self) -> dict[str, Any]:
+        """What a saved fit needs to take the same fields out again."""
+        return {"held": self.held, "noisy": list(self.noisy.items()), "removed": self.removed} if self.removed else {}
+
+    def as_stored(self, simplified: Mapping[str, Any]) -> "Specification":
+        return replace(self, **{**simplified, "noisy": dict(simplified["noisy"])}) if simplified else self
 
     @property
     def covariates(self) -> list[str]:

@@ -17,9 +17,9 @@ from ._bayesian import BayesianMethods
 from ._default_formula import default_formula, default_response, presence_formula
 from ._estimator import IndexEstimator
 from ._field import FieldChoice
-from ._fit import Measure, ratio_of_sums
 from ._inputs import resolved_columns
 from ._layout import Layout
+from ._observed import Measure, ratio_of_sums
 from ._priors import Sampling
 from ._response import Response, with_response
 from ._specification import Specification
@@ -177,7 +177,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         specification = Specification(
             family, formulas, columns, observed, responses=responses, weights=weights, sampling=sampling, noisy=noisy
         )
-        if not (layout := Layout.of(self.get_params(), sets)):
+        if not (layout := Layout.of(self.get_params(), sets, formula)):
             return specification
         labels = {0: "mean", 1: "presence" if family.zero_part_is_presence else "excess_zero"}
         varying = [k for k in family.located if not k or family.zero_part_is_presence or formulas[k].terms]
@@ -221,9 +221,9 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
             return Measure(f"probability of {name}", True, catch_and_effort, ratio_of_sums)
         per_effort = _is_per_effort(specification)
         unit = f"median {name}" if specification.family is LogResponse else name
-        return Measure(
-            unit, True, catch_and_effort, ratio_of_sums, f"{name} per unit of effort" if per_effort else name
-        )
+        pooled_unit = f"{name} per unit of effort" if per_effort else name
+        refusal = specification.responses["y"].refusal
+        return Measure(unit, True, catch_and_effort, ratio_of_sums, pooled_unit, refusal=refusal)
 
     def _simulated(
         self, specification: Specification, sets: pd.DataFrame, predictors: np.ndarray, random: np.random.Generator

@@ -1,6 +1,7 @@
 """A fit as text."""
 
 import textwrap
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,7 +37,7 @@ def describe_model(fit: Fit) -> list[str]:
         fields = "".join(f" + {describe_field(fit)}" for choice in specification.fields if choice.predictor == k)
         fields += " + set noise" * (k in specification.noisy)
         if formula != CONSTANT or fields or k in fit.family.located:
-            lines.append(f"  {name}: {formula}{fields}")
+            lines.append(f"  {name}: {replace(formula, fields=())}{fields}")
     if sampling := specification.sampling:
         priors = dict(chosen_priors(fit.models[0].names, sampling.priors))
         lines.append(f"  NUTS: {sampling.chains} chains of {sampling.draws:,} draws, seed {sampling.seed}")

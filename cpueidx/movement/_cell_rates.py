@@ -25,6 +25,7 @@ class CellRates:
     rules: pd.DataFrame
     left_out: pd.DataFrame
     unit: str
+    used: np.ndarray
 
 
 def locate(table: pd.DataFrame, habitat: Habitat) -> pd.DataFrame:
@@ -76,7 +77,7 @@ def cell_rates(sets: pd.DataFrame, habitat: Habitat, cv_floor: float, zeros: str
     table = table.join(habitat.grid.cells, on="cell")
     table.attrs["source"] = source_of(sets)
     unit = "relative to the year's mean" if standardise else "catch per unit of effort"
-    return CellRates(table, rules, screen.record(), unit)
+    return CellRates(table, rules, screen.record(), unit, screen.kept)
 
 
 def _ruled(

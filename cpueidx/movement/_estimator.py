@@ -8,10 +8,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ..diagnostics._checks import Check, announce
+from ..index._checks import plausibility, with_notes
 from ..inference._bounded import Box, Minimum, minimise
 from ..inference._curvature import Curvature
-from ..io._messages import InputError, listed
+from ..io._messages import Check, InputError, announce, listed
 from ..io._reading import Source
 from ..io._results import FAILED_NOTE
 from ..models._saving import save
@@ -69,6 +69,19 @@ class ModeEstimator(BaseEstimator):
 
     def _objective(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         raise NotImplementedError
+
+    def _observed(self) -> Any:
+        raise InputError("This diagnostic is for models of sets. A population's residuals are in its observations_.")
+
+    def _fitted(self) -> Any:
+        raise InputError(
+            f"This diagnostic works on a formula's terms, and a {type(self).__name__} has none. "
+            "Use its profile, or for preferences its curves and select_preferences."
+        )
+
+    def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
+        announce((finding := plausibility(table)).check)
+        return with_notes(table, [finding])
 
     def _description(self) -> list[str]:
         raise NotImplementedError

@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any, Self
 
 import jax
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from ..diagnostics._checks import Check
 from ..index._table import Series, index_table
 from ..inference._bounded import Minimum, minimise
-from ..io._messages import InputError, counted, holding_messages, listed, require_choice, warn
+from ..io._messages import Check, InputError, counted, holding_messages, listed, require_choice, warn
 from ..io._origin import rows_of
 from ..io._survey import as_sets
 from ..io._values import numbers
+from ..models._observed import Measure, Observed, ratio_of_sums
 from ..models._response import with_response
 from ..models.families._positive import KnownCV
 from ..models.formula._syntax import Node
@@ -151,6 +151,7 @@ class PreferenceCPUE(ModeEstimator):
         notes |= {year: ["no estimate: no catch was seen"] for year in range(years[0], years[-1]) if year not in notes}
         sampled = self._rates.table.groupby("year").agg(nominal=("cpue", "mean"), n_sets=("n_sets", "sum"))
         table, between_years = index_table(series, sampled, notes)
+        table = self._checked(table)
         return (table, between_years) if return_covariance else table
 
     def curves(self) -> pd.DataFrame:
@@ -188,8 +189,7 @@ class PreferenceCPUE(ModeEstimator):
         table = self._cell_rates(with_response(as_sets(X), y, Node("name", "cpue"))).table
         if not (known := self._level_of(table["year"]) >= 0).all():
             raise InputError(f"{listed(table['year'][~known].unique())} had no fitted level. Hold out sets, not years.")
-        centre, log_sd = self._normal(table)
-        return float(stats.lognorm.logpdf(table["cpue"], np.exp(log_sd), scale=np.exp(centre)).mean())
+        return float(self._distribution(table).logpdf(table["cpue"]).mean())
 
     def simulate(self, *, seed: Any = None) -> pd.DataFrame:
         """``observations_``, with their catch rates drawn from the model."""
@@ -270,6 +270,7 @@ class PreferenceCPUE(ModeEstimator):
         self._minimum, table = best, self._rates.table
         self.observations_ = table.assign(season=np.array(self._habitat.seasons)[table["season"]]).drop(columns="cell")
         self.rules_, self.left_out_, self.n_sets_ = self._rates.rules, self._rates.left_out, int(table["n_sets"].sum())
+        self._used = self._rates.used
         self._settle(best, list(self._own_checks()), hessian)
         with jax.enable_x64(True):
             priors = float(self._parameters.prior_scores(best.values).sum())
@@ -362,10 +363,29 @@ class PreferenceCPUE(ModeEstimator):
             f"log-likelihood {self.log_likelihood_:.4f}, AIC {self.aic_:.1f}.",
         ]
 
-    def _fitted(self) -> Any:
-        """What ``ResidualGAM`` reads of any estimator."""
+    def _observed(self) -> Observed:
         check_is_fitted(self)
-        return SimpleNamespace(sets=self.observations_)
+        return _Cells(self)
+
+    def _refitted(self, kept: np.ndarray) -> Self:
+        return clone(self).fit(self.observations_[kept])
+
+    def _held_out(self, held: np.ndarray) -> tuple[pd.DataFrame, str]:
+        """The cells' scores and errors under a fit to the others. A year that is wholly held out has no level."""
+        refit, table = self._refitted(~held), self._rates.table[held]
+        table = table[refit._level_of(table["year"]) >= 0]
+        if table.empty:
+            raise InputError("A year that is held out has no level to predict with. Hold out rows or blocks.")
+        expected, y = refit._distribution(table), table["cpue"].to_numpy()
+        scores = {"log_density": expected.logpdf(y), "error": y - expected.mean(), "is_new": False, "weight": 1.0}
+        notes = [] if refit.converged_ else ["the refit failed its checks"]
+        if len(table) < held.sum():
+            notes.append(f"{counted(held.sum() - len(table), 'cell')} had no fitted year")
+        return pd.DataFrame(scores), "; ".join(notes)
+
+    def _distribution(self, table: pd.DataFrame) -> Any:
+        centre, log_sd = self._normal(table)
+        return stats.lognorm(np.exp(log_sd), scale=np.exp(centre))
 
     def _state(self) -> dict[str, Any]:
         chosen = self._arguments | {"preference": self._preferences}
@@ -382,3 +402,20 @@ class PreferenceCPUE(ModeEstimator):
             raise ValueError("its parameters do not give its objective")
         estimator._n_agreeing, estimator._arguments = state["n_agreeing"], arguments["given"]
         return estimator._finish(best, state["hessian"]).set_params(**arguments["given"])
+
+
+class _Cells(Observed):
+    """A preference model's cells, as the diagnostics read them."""
+
+    def __init__(self, model: PreferenceCPUE) -> None:
+        table = model.observations_
+        measure = Measure(model._rates.unit, False, _rate_and_one, ratio_of_sums)
+        super().__init__(measure, table, {"y": numbers(table, "cpue")}, np.ones(len(table)), ["season"], ["cpue"])
+        self._expected, self.n_coefficients = model._distribution(model._rates.table), model._levels[-1] + 1
+
+    def expected(self, random: np.random.Generator | None = None) -> Any:
+        return self._expected
+
+
+def _rate_and_one(cells: pd.DataFrame) -> np.ndarray:
+    return np.array([numbers(cells, "cpue"), np.ones(len(cells))])

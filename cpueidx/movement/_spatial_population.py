@@ -127,6 +127,7 @@ class SpatialPopulationModel(ModeEstimator):
         series = Series(years, estimates, spread @ spread.T, unit, draws=draws)
         sampled = pd.DataFrame({"nominal": np.nan, "n_sets": n_areas})
         table, between_years = index_table(series, sampled, dict.fromkeys(years, self._failures()))
+        table = self._checked(table)
         return (table, between_years) if return_covariance else table
 
     def residuals(self, *, seed: Any = None) -> pd.Series:

@@ -18,7 +18,10 @@ def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None, same_u
         axes.plot(*nominal, color=ORANGE, ls="--", marker="s", ms=4, mfc="white", label="nominal rate, scaled")
     if design is not None:
         scale = 1.0 if same_unit else _scale(table, design.set_index("year")["estimate"])
-        years, label = design["year"] + 0.012 * np.ptp(table["year"]), "stratified mean" + ", scaled" * (not same_unit)
+        years, label = (
+            design["year"] + 0.012 * np.ptp(table["year"]),
+            "design-based mean" + ", scaled" * (not same_unit),
+        )
         axes.vlines(years, scale * design["lower"], scale * design["upper"], color=_GREY, lw=1)
         axes.plot(years, scale * design["estimate"], "D", color=_GREY, ms=3.5, label=label)
     axes.vlines(table["year"], table["lower"], table["upper"], color=BLUE, alpha=0.35, lw=5, label="95% interval")

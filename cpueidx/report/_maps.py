@@ -11,14 +11,14 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy.spatial import KDTree
 
 from ..index._annual import Index
-from ..index._cells import Stations
-from ..index._reference import GEAR, chosen_values, held_values, mean_covariates, unit_at
-from ..io._messages import holding_messages
-from ..models._fit import MOST_MAPPED, Fit
+from ..index._places import of_the_place
+from ..index._target import Places, Target
+from ..models._fit import Fit
 from ..models._latent import Rows
+from ..models._observed import Observed, Stations
 from ._style import WIDTH_INCHES, shortened
 
-MOST_YEARS = 5
+MOST_YEARS, _MOST_MAPPED = 5, 3000
 
 
 @dataclass(frozen=True)
@@ -34,27 +34,23 @@ class YearMap:
     unit: str
 
 
-def year_maps(fit: Fit, index: Index) -> list[YearMap]:
+def year_maps(observed: Observed, index: Index) -> list[YearMap]:
     """For years spread evenly back from the last: over the index's own cells, or else at the stations."""
-    with holding_messages():
-        stations, covariates = Stations(fit), mean_covariates(fit)
-        gear = held_values(fit, [c for c in covariates if c in GEAR], chosen_values(fit, index.options.reference))
-        gear = {column: value for column, value in gear.items() if column in GEAR}
-    catch, effort = fit.catch_and_effort()[:, stations.placed]
+    stations, target = Stations(observed), index.series.target
+    if isinstance(observed, Fit) and not (target and target.places.rows.positions is not None):
+        table = stations.sets[of_the_place(observed, index.options)].assign(year=stations.years)
+        places = Places(Rows(table, stations.positions), np.ones(len(table)), cover_area=False)
+        target = Target(observed, places, index.options.reference, is_index=False)
+    catch, effort = observed.catch_and_effort[:, stations.placed]
     years, maps = np.unique(stations.years), []
     for year in map(int, np.unique(years[np.linspace(len(years) - 1, 0, MOST_YEARS).round().astype(int)])):
         own = np.flatnonzero(stations.years == year)
-        own = own[:: 1 + len(own) // MOST_MAPPED]
-        cells, unit = index.series.cells.get(year), fit.measure.unit
-        if cells is None or cells.positions is None:
-            cells = Rows(stations.sets[covariates].iloc[own].assign(year=year, **gear), stations.positions[own])
-            unit = unit_at(fit, gear)
-        assert cells.positions is not None
-        rate, se = _predicted(fit, index, cells, with_se=True)
-        cv = np.divide(se, np.abs(rate), out=np.full(len(rate), np.nan), where=rate != 0)
-        places, (caught, fished) = _by_position(stations.positions[own], catch[own], effort[own])
-        centres, (rate, cv) = _by_position(cells.positions, rate, cv)
-        maps.append(YearMap(year, places, caught / np.maximum(fished, 1e-300), centres, rate, cv, unit))
+        own = own[:: 1 + len(own) // _MOST_MAPPED]
+        sites, (caught, fished) = _by_position(stations.positions[own], catch[own], effort[own])
+        predicted = _predicted(target, index, year, with_se=True) if target else (sites[:0], caught[:0], caught[:0])
+        maps.append(
+            YearMap(year, sites, caught / np.maximum(fished, 1e-300), *predicted, target.rate_unit if target else "")
+        )
     return maps
 
 
@@ -64,7 +60,7 @@ def _by_position(positions: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray
     return places, [np.bincount(place_of_row, own) / counts for own in values]
 
 
-def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
+def map_figure(fit: Observed, maps: list[YearMap]) -> Figure:
     to_axes, labels, stretch = _view(fit, np.concatenate([own.stations for own in maps]))
     corners = np.concatenate([to_axes(points) for own in maps for points in (own.stations, own.cells)])
     low, span = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 0.1)
@@ -80,7 +76,9 @@ def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
         "wspace": 0.05,
         "hspace": 0.07,
     }
-    grid = figure.subplots(len(maps), 3, sharex=True, sharey=True, squeeze=False, gridspec_kw=margins)
+    grid = figure.subplots(
+        len(maps), 3 if len(maps[0].cells) else 1, sharex=True, sharey=True, squeeze=False, gridspec_kw=margins
+    )
     measure = fit.measure
     columns = (
         (
@@ -92,7 +90,7 @@ def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
         ("Predicted rate", maps[0].unit, [(m.cells, m.rate) for m in maps], "viridis"),
         ("Its CV", "SE / prediction", [(m.cells, m.cv) for m in maps], "cividis"),
     )
-    for every, (title, unit, layers, colours) in zip(grid.T, columns, strict=True):
+    for every, (title, unit, layers, colours) in zip(grid.T, columns, strict=False):
         norm = _scale(np.concatenate([values for _, values in layers]), colours == "viridis")
         for axes, (points, values) in zip(every, layers, strict=True):
             placed = to_axes(points)
@@ -112,17 +110,16 @@ def map_figure(fit: Fit, maps: list[YearMap]) -> Figure:
     return figure
 
 
-def shows_every_year(fit: Fit, index: Index) -> bool:
+def shows_every_year(fit: Observed, index: Index) -> bool:
     """Whether there are more years with a map of their own than ``year_maps`` has room for."""
-    return fit.has_field and len(index.series.cells) > MOST_YEARS
+    return fit.has_field and index.series.target is not None and len(index.series.years) > MOST_YEARS
 
 
-def years_figure(fit: Fit, index: Index) -> Figure:
+def years_figure(fit: Observed, index: Index) -> Figure:
     """The prediction alone, small, for every year."""
-    layers = {}
-    for year, cells in index.series.cells.items():
-        assert cells.positions is not None
-        layers[year] = cells.positions, _predicted(fit, index, cells, with_se=False)[0]
+    target = index.series.target
+    assert target is not None
+    layers = {year: _predicted(target, index, year, with_se=False)[:2] for year in index.series.years}
     every = np.concatenate([points for points, _ in layers.values()])
     to_axes, _, stretch = _view(fit, every)
     span = np.maximum(np.ptp(to_axes(every), axis=0), 0.1)
@@ -140,15 +137,25 @@ def years_figure(fit: Fit, index: Index) -> Figure:
         dots = _draw(axes, to_axes(points), rate, norm, "viridis", area)
         axes.set_aspect(stretch)
         axes.set_title(f"{year}{'' if year in fit.years else ' (not sampled)'}", pad=2)
-    _colour_bar(figure, dots, figure.add_axes((0.3, 0.5 / height, 0.4, 0.12 / height)), fit.measure.unit)
+    _colour_bar(figure, dots, figure.add_axes((0.3, 0.5 / height, 0.4, 0.12 / height)), target.rate_unit)
     return figure
 
 
-def _predicted(fit: Fit, index: Index, cells: Rows, with_se: bool) -> np.ndarray:
-    result, averaged = np.empty((2, len(cells))), index.options.bias_correction != "none"
-    for members, prediction in fit.predictions(cells, fit.family.in_mean):
-        result[0, members], result[1, members] = prediction.estimate(fit.family.mean, averaged, with_se)
-    return result
+def _predicted(target: Target, index: Index, year: int, with_se: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At an even sample of the year's places: their positions, the rate and its CV."""
+    fit, cells = target.fit, target.of_year(year)
+    places = np.unique(cells.places)
+    picks = np.flatnonzero(np.isin(cells.places, places[:: 1 + len(places) // _MOST_MAPPED]))
+    rows, (rate, se) = cells.rows.take(picks), np.empty((2, len(picks)))
+    assert rows.positions is not None
+    for members, prediction in fit.predictions(rows, fit.family.in_mean):
+        rate[members], se[members] = prediction.estimate(
+            fit.family.mean, index.options.bias_correction != "none", with_se
+        )
+    cv = np.divide(se, np.abs(rate), out=np.full(len(rate), np.nan), where=rate != 0)
+    weights = cells.weights[picks] + 1e-300
+    centres, sums = _by_position(rows.positions, weights, weights * rate * cells.scale[picks], weights * cv)
+    return centres, sums[1] / sums[0], sums[2] / sums[0]
 
 
 def _colour_bar(figure: Figure, dots: Any, place: Axes, unit: str) -> None:
@@ -163,7 +170,7 @@ def _colour_bar(figure: Figure, dots: Any, place: Axes, unit: str) -> None:
         axis.set_major_locator(MaxNLocator(3))
 
 
-def _view(fit: Fit, stations: np.ndarray) -> tuple[Any, tuple[str, str], float]:
+def _view(fit: Observed, stations: np.ndarray) -> tuple[Any, tuple[str, str], float]:
     """Degrees, carried on past the date line, unless there are none or the survey is near a pole."""
     plane = fit.chart.plane
     if plane is None or np.abs(plane.to_degrees(stations)[:, 1]).max() > 80:

@@ -1,8 +1,9 @@
 """The method in a paragraph, with its sources."""
 
-from ..index._annual import Index
+from ..index._annual import AGGREGATIONS, Index
 from ..models._fit import Fit
 from ..models._formula_parts import RandomIntercept, Smooth
+from ..models._observed import Observed
 
 _LUO = (
     "Luo, J. (2020). Novel statistical analyses of longline survey data for improved indices of Atlantic halibut "
@@ -24,25 +25,15 @@ _BAKKA = (
     "Bakka, H., Vanhatalo, J., Illian, J. B., Simpson, D. and Rue, H. (2019). Non-stationary Gaussian models with "
     "physical barriers. Spatial Statistics 29."
 )
+_HALL = (
+    "Hall, P. (1992). On the removal of skewness by transformation. Journal of the Royal Statistical Society B 54(1)."
+)
 _IN_TIME = {
     None: "independent from year to year",
     "none": "the same in every year",
     "iid": "lasting through the years, plus one that is independent from year to year",
     "ar1": "lasting through the years, plus one that is autoregressive by calendar year",
     "rw": "lasting through the years, plus one that takes a random walk by calendar year",
-}
-_AGGREGATIONS = {
-    "interpolation": "The index aggregates the model's prediction over the cells of a grid, by their areas.",
-    "dirichlet": "The index aggregates the prediction at each station, weighted by its Dirichlet tile (Luo 2020).",
-    "area": (
-        "The index does not use the fitted parameters: it is each stratum's pooled rate, weighted by the stratum's "
-        "area, and its standard error comes from {n_bootstrap:,} bootstrap draws of sets within strata."
-    ),
-    "stratified": (
-        "The index does not use the fitted parameters: it is each stratum's mean of catch over effort, weighted by "
-        "the stratum's area, with the standard error of stratified random sampling."
-    ),
-    "reference": "The index is the model's prediction for each year, with the other covariates held still{strata}.",
 }
 _CORRECTIONS = {
     "mean": (
@@ -54,7 +45,24 @@ _CORRECTIONS = {
 }
 
 
-def method(fit: Fit, index: Index) -> tuple[str, list[str]]:
+def method(observed: Observed, index: Index) -> tuple[str, list[str]]:
+    sentences = _model_sentences(observed) if isinstance(observed, Fit) else []
+    sentences.append(AGGREGATIONS[index.aggregate].method.format(**vars(index.options)))
+    if index.series.draws is not None:
+        sentences.append(
+            "It was worked out within each draw; the table has its posterior mean and central 95% interval."
+        )
+    elif index.series.target:
+        by_delta_method = "Its standard error is by the delta method."
+        sentences.append(_CORRECTIONS[index.options.bias_correction] if observed.has_field else by_delta_method)
+    if index.series.draws is None and index.series.limits is None:
+        sentences.append("Intervals are symmetric on the log scale.")
+    text = " ".join(sentences)
+    sources = (_BAKKA, _HALL, _KRISTENSEN, _LINDGREN, _LUO, _MCKECHNIE)
+    return text, [source for source in sources if source.partition(",")[0] in text]
+
+
+def _model_sentences(fit: Fit) -> list[str]:
     parts, sampling = fit.models[0].parts, fit.specification.sampling
     is_of_hooks = not fit.specification.responses
     sentences = [f"The sets were modelled with {fit.family.description}"]
@@ -69,24 +77,7 @@ def method(fit: Fit, index: Index) -> tuple[str, list[str]]:
     else:
         laplace = ", with latent values integrated out by the Laplace approximation (Kristensen and others 2016)"
         sentences.append(f"It was fitted to {span} by maximum likelihood{laplace if parts else ''}.")
-    strata = ", averaged over strata by their areas" * any(len(cells) > 1 for cells in index.series.cells.values())
-    sentences.append(_AGGREGATIONS[index.aggregate].format(n_bootstrap=index.options.n_bootstrap, strata=strata))
-    if index.series.draws is not None:
-        sentences.append(
-            "It was worked out within each draw; the table has its posterior mean and central 95% interval."
-        )
-    else:
-        if index.aggregate not in ("area", "stratified"):
-            sentences.append(
-                _CORRECTIONS[index.options.bias_correction]
-                if fit.has_field
-                else "Its standard error is by the delta method."
-            )
-        sentences.append("Intervals are symmetric on the log scale.")
-    text = " ".join(sentences)
-    return text, [
-        source for source in (_BAKKA, _KRISTENSEN, _LINDGREN, _LUO, _MCKECHNIE) if source.partition(",")[0] in text
-    ]
+    return sentences
 
 
 def _field_sentences(fit: Fit) -> list[str]:

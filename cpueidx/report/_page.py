@@ -14,7 +14,6 @@ from ..io._origin import source_of
 from ..io._survey import position_columns
 from ..models._estimator import IndexEstimator
 from ..models._fit import Fit
-from ..models._summary import describe_goodness, describe_model
 from ._html import as_table, encoded, image, of_the_run, render
 from ._index_plots import comparison_figure, distribution_figure, index_figure, regions_figure
 from ._maps import map_figure, shows_every_year, year_maps, years_figure
@@ -46,10 +45,11 @@ def report_page(
     record: Mapping[str, Any],
 ) -> str:
     """``tables`` has any ``design_based`` index, ``regions`` and ``distribution``; ``record`` is fit.json."""
-    fit, table, design = estimator._fitted(), index.table, tables.get("design_based")
+    fit, table, design = estimator._observed(), index.table, tables.get("design_based")
     with holding_messages():
         usual = {"residuals": diagnostics.residual_plots, "influence": diagnostics.influence}
-        shown = {name: asked.get(name) or make(estimator) for name, make in usual.items()} | dict(asked)
+        shown = {name: asked.get(name) or make(estimator) for name, make in usual.items() if isinstance(fit, Fit)}
+        shown |= asked
         try:
             maps, no_map = (
                 (year_maps(fit, index), "") if position_columns(fit.sets) else ([], "The sets have no positions.")
@@ -63,7 +63,7 @@ def report_page(
         source=source_of(fit.sets),
         years=f"{fit.years[0]} to {fit.years[-1]}" if len(fit.years) > 1 else fit.years[0],
         unit=table["unit"].iloc[0],
-        index_image=image(lambda: index_figure(table, design, _is_in_index_unit(fit, index, design))),
+        index_image=image(lambda: index_figure(table, design, _is_in_index_unit(index, design))),
         has_design=design is not None,
         regions_image=image(lambda: regions_figure(tables["regions"])) if "regions" in tables else "",
         distribution_image=image(lambda: distribution_figure(tables["distribution"]))
@@ -79,8 +79,9 @@ def report_page(
             for name, result in shown.items()
             if len(result.table)
         ],
-        has_influence=len(shown["influence"].table) > 0,
-        model=[*describe_model(fit), describe_goodness(estimator)],
+        has_model=isinstance(fit, Fit),
+        has_influence="influence" in shown and len(shown["influence"].table) > 0,
+        model=estimator._description(),
         parameters=as_table(estimator.parameters_),
         n_shown=_MOST_ROWS,
         left_out=as_table(lines_by_reason(estimator.left_out_)),
@@ -99,14 +100,8 @@ def lines_by_reason(left_out: pd.DataFrame) -> pd.DataFrame:
     return groups.agg(n_sets="size", lines=lambda lines: listed(lines, _MOST_ROWS)).reset_index()
 
 
-def _is_in_index_unit(fit: Fit, index: Index, design: pd.DataFrame | None) -> bool:
-    """A total over a grid is for one unit of effort only where effort is an offset, and was left at that."""
-    specification = fit.specification
-    per_unit = not index.options.reference and (
-        specification.formulas[0].offsets or "effort" not in specification.covariates
-    )
-    unit = design is not None and design["unit"].iloc[0].replace(" per unit of effort", "")
-    return bool(per_unit) and unit == index.series.unit
+def _is_in_index_unit(index: Index, design: pd.DataFrame | None) -> bool:
+    return design is not None and design["unit"].iloc[0].replace(" per unit of effort", "") == index.series.unit
 
 
 def comparison_files(table: pd.DataFrame, shared_years: str) -> dict[str, str | bytes]:

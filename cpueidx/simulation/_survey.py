@@ -1,7 +1,7 @@
 """New surveys from a fitted model, to test it on itself and to try other designs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -10,12 +10,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.base import clone
 
-from ..index._gridded import Gridded
-from ..index._model_based import aggregated
+from ..index._cells import cells_of_year
+from ..index._model_based import reference_places
 from ..index._options import Options
-from ..index._reference import chosen_values, held_values, mean_covariates
-from ..index._strata import stratum_column
+from ..index._places import grid_cells
 from ..index._table import index_table
+from ..index._target import Places, Target
 from ..inference._derivatives import evaluate
 from ..io._columns import HOOK_OUTCOMES
 from ..io._messages import InputError, holding_messages, remark
@@ -94,22 +94,16 @@ class _OfSets:
             raise InputError("The model reads neither effort nor hooks, so changing them would change nothing.")
         if any(own.node.kind != "name" for own in getattr(fit.specification, "responses", {}).values()):
             raise InputError("The response is worked out in the formula, so it cannot be drawn. Give it a column.")
-        self._cells: dict[int, tuple[Rows, np.ndarray]] = {}
-        if fit.has_field or options.grid is not None or options.boundary is not None:
-            self._lay_cells()
-            self._where = self._cells[fit.years[0]][0].table[:1]
-        else:
-            strata = [stratum_column(fit, options)] * (options.strata is not None)
-            self._where, chosen = fit.sets[["year", *strata]][:1], chosen_values(fit, options.reference)
-            held = held_values(fit, [name for name in mean_covariates(fit) if name not in strata], chosen)
-            self._arguments = {**survey.domain, "reference": held}
+        self._places = self._cells() if fit.has_field or options.has_domain else reference_places(fit, options)
+        self._target = Target(fit, self._places, options.reference)
         with holding_messages():
             self._truth = _own_truth(self._index_of(survey.model)[0]).query("year in @fit.years")
 
     def simulate(self, random: np.random.Generator) -> Sample:
         fit, (sources, table) = self._fit, self._design(random)
         sets, years = fit.locate(table), self._truth["year"].tolist() * fit.has_field
-        groups = [sets, *(self._cells[year][0] for year in years)]
+        cells = {year: self._target.of_year(year) for year in years}
+        groups = [sets, *(own.rows for own in cells.values())]
         predictors = np.hstack([fit.predictors(rows, (Field, SetNoise)) for rows in groups])
         of_year = np.concatenate([numbers(rows.table, "year") for rows in groups])
         positions = np.vstack([np.asarray(rows.positions) for rows in groups]) if fit.has_field else None
@@ -123,7 +117,7 @@ class _OfSets:
                     predictors[part.predictor, own] += part.draw(places.take(np.flatnonzero(own)), parameters, random)
                 elif isinstance(part, SetNoise):
                     noise[part.predictor, own] = np.exp(parameters[0])
-                elif isinstance(part, RandomIntercept) and not part.applies_to(self._where):
+                elif isinstance(part, RandomIntercept) and not part.applies_to(self._target.of_year(fit.years[0]).rows):
                     fitted = np.zeros(len(fit.sets))
                     fitted[np.isin(fit.set_years, fit.years_of(model))] = model.contribution(part)
                     predictors[part.predictor, mine] += (
@@ -134,7 +128,7 @@ class _OfSets:
         if fit.has_field:
             rounds = range(_NOISE_DRAWS if noise.any() else 1)
             means = np.mean([evaluate(fit.family.mean, random.normal(predictors, noise), {}) for _ in rounds], axis=0)
-            totals = [means[~is_set & (of_year == year)] @ self._weights(year) for year in years]
+            totals = [means[~is_set & (of_year == year)] @ self._target.factors(cells[year]) for year in years]
             truth = truth.assign(abundance=totals)
         return Sample(drawn, truth, is_absolute=True)
 
@@ -144,28 +138,24 @@ class _OfSets:
         return self._index_of(self._model._unfitted_copy(**changes).fit(sample.sets, None, sample.sets[_WEIGHT]))
 
     def _index_of(self, model: Any) -> Any:
-        if not self._cells:
-            return model.index(**self._arguments, return_covariance=True)
+        """Every refit holds its covariates where the first fit did."""
         fit = model._fitted()
-        return index_table(
-            aggregated(fit, self._cells.__getitem__, self._options.bias_correction), fit.nominal(), fit.year_notes
-        )
+        series = Target(fit, self._places, self._target.still).series(self._options.bias_correction)
+        return index_table(series, fit.nominal(), fit.year_notes)
 
-    def _lay_cells(self) -> None:
-        fit = self._fit
-        gridded = Gridded(fit, self._options, fit.has_field)
-        for year in fit.modelled_years:
-            rows, numbers_in_grid = gridded.of_year(year)
-            areas = gridded.areas[numbers_in_grid]
-            if fit.has_field and not fit.mesh and len(rows) > _MOST_CELLS:
+    def _cells(self) -> Places:
+        fit, options = self._fit, self._options
+        places = grid_cells(fit, options, fit.has_field)
+        places = replace(places, cover_area=options.has_domain or not fit.without_domain)
+        if not fit.has_field or fit.mesh:
+            return places
+        kept, sizes = [], []
+        for own in (cells_of_year(places.rows.table, y) for y in (fit.years if "year" in places.rows.table else [0])):
+            if len(own) > _MOST_CELLS:
                 remark(f"The truth and the estimates are over an even {_MOST_CELLS:,} of the domain's cells.")
-                kept = np.linspace(0, len(rows) - 1, _MOST_CELLS).astype(int)
-                rows, areas = rows.take(kept), areas[kept] * areas.sum() / areas[kept].sum()
-            self._cells[year] = rows, areas
-
-    def _weights(self, year: int) -> np.ndarray:
-        areas = self._cells[year][1]
-        return areas if self._fit.measure.summed else areas / areas.sum()
+            kept.append(own[np.linspace(0, len(own) - 1, min(len(own), _MOST_CELLS)).astype(int)])
+            sizes.append(places.sizes[kept[-1]] * places.sizes[own].sum() / places.sizes[kept[-1]].sum())
+        return Places(places.rows.take(np.concatenate(kept)), np.concatenate(sizes), places.cover_area)
 
     def _design(self, random: np.random.Generator) -> tuple[np.ndarray, pd.DataFrame]:
         """Which fitted set each new one copies, and the new ones."""

@@ -247,7 +247,7 @@ def test_the_summary_reads_off_the_log_scale(fitted):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"variant": "mem3"}, "'mem', 'mem1' or 'mem2'"),
+        ({"variant": "mem3"}, "'mem', 'mem1', 'mem2' or"),
         ({"smoothness": 2}, "0.5, 1.0, 1.5 or 2.5"),
         ({"formula": "target ~ depth"}, "only the right side"),
         ({"formula": "~ dept"}, "Did you mean 'depth'"),

@@ -55,7 +55,7 @@ def test_hook_models_give_tmbs_answers(halibut, year, name, settings):
     fields = mode.component.latent_predictors(mode.latent_values)[:2]
     assert_allclose(fields, [expected["sets"]["field_target"], expected["sets"]["field_other"]], atol=2e-5)
     stations = Stations(fit)
-    shape = domain_shape(fit, stations, Options.checked(None, boundary, None, None, None, "none", 2, 0))
+    shape = domain_shape(fit, stations, Options.checked(boundary=boundary))
     assert_allclose(tile_areas(stations.positions, shape), expected["sets"]["tile_km2"], rtol=1e-3)
     if "interpolated_index" in expected:
         kriged = model.index(cpueidx.read_grid(shared("data/halibut/blockIDkey.csv")), bias_correction="none")

@@ -124,8 +124,8 @@ def test_a_skipped_year_has_no_estimate_if_each_year_has_its_own_level():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_finds_the_pattern(survey, family):
     sets, grid = survey
-    sets = sets.assign(effort=1000, bait_returned=np.where(sets["catch"] > 30, 0, 500))
-    left = {"binomial": "cbind(catch, I(effort - catch))", "lognormal": "I(catch + 0.5)"}.get(family, "catch")
+    sets = sets.assign(positive=sets["catch"] + 0.5, effort=1000, bait_returned=np.where(sets["catch"] > 30, 0, 500))
+    left = {"binomial": "cbind(catch, I(effort - catch))", "lognormal": "positive"}.get(family, "catch")
     model = StandardisedCPUE(**COARSE | {"family": family, "formula": f"{left} ~ year"}).fit(sets)
 
     assert model.converged_

@@ -156,3 +156,39 @@ def test_the_shipped_example_tracks_its_truth_and_writes_a_report(command, tmp_p
     assert "obs" in command("export", tmp_path, "--format", "spm").stdout
     refused = command("index", "--survey", ROOT / "models/albacore/albacore.csv", "--model", "preference")
     assert (refused.status, "--layers" in refused.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "name", ["residual_plots", "morans_i", "residual_tree", "dispersion_test", "zero_test", "predictive_checks"]
+)
+def test_residual_diagnostics_take_a_preference_model(albacore, name):
+    result = getattr(cpueidx.diagnostics, name)(albacore)
+    assert result.figure.axes
+    if "p_value" in result.table:
+        assert (result.table["p_value"] > 0.002).all()
+    if name == "residual_plots":
+        assert_allclose(result.table["quantile"], albacore.residuals(), atol=1e-6)
+
+
+def test_refitting_diagnostics_take_a_preference_model(albacore):
+    diagnostics = cpueidx.diagnostics
+    held_out = diagnostics.cross_validate(albacore, n_folds=2).table.iloc[-1]
+    assert held_out["log_density"] == pytest.approx(albacore.score(CELLS), abs=0.05)
+    assert abs(diagnostics.retrospective(albacore, n_years=1).table["mohns_rho"][0]) < 0.05
+    ranked = diagnostics.compare_models({"half": model("normal(sst)"), "true": model()}, CELLS)
+    assert ranked["model"].tolist() == ["true", "half"]
+
+
+def test_diagnostics_of_a_formulas_terms_refuse_a_preference_model(albacore):
+    diagnostics = cpueidx.diagnostics
+    for diagnose in (diagnostics.influence, diagnostics.step_indices, diagnostics.deviance_explained):
+        with pytest.raises(InputError, match="a formula's terms"):
+            diagnose(albacore)
+    with pytest.raises(InputError, match="select_preferences"):
+        diagnostics.select_terms(model(), CELLS)
+
+
+def test_a_table_with_no_estimate_is_a_failure():
+    with pytest.warns(AnalysisWarning, match="Failed check of the estimates"):
+        table = model(year_level="constant").fit(CELLS).index()
+    assert table["note"].str.contains("do not use").all()

@@ -17,6 +17,7 @@ class CensoredPoisson(Poisson):
 
     name = "censored-poisson"
     description = "a Poisson distribution, censored on the right in sets with few baits left"
+    predicts_catch = False
     overdispersion_advice = "Use --set-noise."
     limits: ClassVar = {**Poisson.limits, ("log_mean", 1): "every catch is only a lower bound"}
 

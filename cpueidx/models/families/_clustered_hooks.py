@@ -61,7 +61,9 @@ class ClusteredMem1(Mem1):
         return stats.betabinom(hooks.astype(int), mean * precision, (1.0 - mean) * precision)
 
     @classmethod
-    def drawn_chances(cls, eta: np.ndarray, soak: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    def drawn_chances(
+        cls, eta: np.ndarray, counts: np.ndarray, soak: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
         sizes = cls._sizes(eta, {"soak": soak})
         shares = random.beta(sizes[:, 0], sizes[:, 1])
         return _outcomes(np.stack([shares, 1.0 - shares], axis=1)).T

@@ -48,6 +48,10 @@ class Family(ABC):
     """The rule for the values of ``y``."""
     located: ClassVar[tuple[int, ...]] = (0,)
     """The predictors that place a row's distribution; the others set its spread."""
+    has_log_link: ClassVar[bool] = False
+    """Whether the first predictor is on the log scale, so that its offset scales the catch."""
+    predicts_catch: ClassVar[bool] = True
+    """Whether ``mean`` is what sets yield on average, so that the two can be compared."""
     is_least_squares: ClassVar[bool] = False
     """Whether the SEs should allow for the degrees of freedom that the coefficients use, as R's ``lm`` does."""
     zero_part_is_presence: ClassVar[bool] = False
@@ -115,6 +119,7 @@ class Family(ABC):
 class CatchFamily(Family):
     """One catch a set, whose first predictor is on the log scale."""
 
+    has_log_link = True
     limits: ClassVar[Mapping[tuple[str, int], str]] = {("log_mean", -1): "no catch"}
 
     @classmethod

@@ -16,6 +16,7 @@ class Gaussian(Family):
     name = "gaussian"
     description = "a normal distribution"
     predictors = ("mean", "log_nugget_sd")
+    predicts_catch = False
     boundaries: ClassVar = {
         ("log_nugget_sd", -1): "the field explains all the variation, so the surface passes through the data."
     }

@@ -24,8 +24,14 @@ SEEN = (*SAMPLED, "no_fish")
 UNSAMPLED = ("rest_target", "rest_other", "rest_no_fish")
 
 
+def bait_loss_rate(baited: np.ndarray, hooks: np.ndarray, soak: np.ndarray) -> np.ndarray:
+    """One set's own estimate of ``T + N``. With no bait left it would be infinite, so half a bait is counted."""
+    return np.log(hooks / np.maximum(baited, 0.5)) / soak
+
+
 class HookFamily(Family):
     located: ClassVar[tuple[int, ...]] = (0, 1, 2)
+    rates: ClassVar[tuple[str, ...]] = ("target", "other")
     overdispersion_advice = "Use --field matern or --set-noise, or --aggregate area for a bootstrap over sets."
     limits: ClassVar = {
         ("log_rate_target", -1): "no target catch",
@@ -42,6 +48,11 @@ class HookFamily(Family):
 
         ``target`` and ``other`` are the log shares of the two rates; ``xp`` is NumPy or ``jax.numpy``.
         """
+
+    @classmethod
+    def data(cls, counts: np.ndarray, rest: np.ndarray, soak: np.ndarray) -> dict[str, np.ndarray]:
+        """From counts in the orders of ``SEEN`` and ``UNSAMPLED``."""
+        return dict(zip((*SEEN, *UNSAMPLED, "soak"), (*counts, *rest, soak), strict=True))
 
     @classmethod
     def target_share(cls, target: Any, other: Any, empty: Any) -> Any:
@@ -74,8 +85,10 @@ class HookFamily(Family):
         return [-rate * soak, *(log_lost + fate for fate in fates)]
 
     @classmethod
-    def drawn_chances(cls, eta: np.ndarray, soak: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """Of the four outcomes, in a row for each simulated set."""
+    def drawn_chances(
+        cls, eta: np.ndarray, counts: np.ndarray, soak: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        """Of the four outcomes, in a row for each simulated set, which was seen to have ``counts``."""
         chances = np.exp(cls.log_probabilities(eta, soak)).T
         return chances / chances.sum(axis=1, keepdims=True)
 
@@ -179,6 +192,3 @@ class Mem2(HookFamily):
     @classmethod
     def _could_have_escaped(cls, target: np.ndarray, other: np.ndarray) -> np.ndarray:
         return target + other
-
-
-HOOK_FAMILIES: dict[str, type[HookFamily]] = {family.name: family for family in (Mem, Mem1, Mem2)}

@@ -77,6 +77,7 @@ class LogResponse(Lognormal):
     """The same, written as R's ``lm(log(y) ~ ...)``: the density is that of ``log y``, and the median is predicted."""
 
     in_mean = (0,)
+    predicts_catch = False
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:

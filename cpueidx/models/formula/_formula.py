@@ -16,12 +16,13 @@ _MOST_TERMS = 500
 
 @dataclass(frozen=True)
 class Formula:
-    """``terms`` keeps the order in which they were written, and leaves out the intercept and the offsets."""
+    """``terms`` keeps the order in which they were written, and leaves out the intercept, offsets and fields."""
 
     response: Node | None
     intercept: bool
     terms: tuple[Term, ...]
     offsets: tuple[Node, ...]
+    fields: tuple[Node, ...] = ()
 
     @classmethod
     def read(cls, text: str) -> "Formula":
@@ -30,13 +31,22 @@ class Formula:
         offsets = [term for term in terms if any(variable.is_call("offset") for variable in term)]
         if any(len(term) > 1 or len(term[0].arguments) != 1 for term in offsets):
             raise InputError(f"In {text!r}, offset() must stand alone and hold one expression.")
-        if any(len(term) > 1 and (node.is_call("s") or node.kind == "brackets") for term in terms for node in term):
-            raise InputError(f"In the formula {text!r}, a smooth or a random intercept cannot be in an interaction.")
-        kept = tuple(term for term in terms if term and term not in offsets)
-        return cls(response, () in terms, kept, tuple(term[0].arguments[0] for term in offsets))
+        if any(
+            len(term) > 1 and (node.is_call("s", "field") or node.kind == "brackets") for term in terms for node in term
+        ):
+            raise InputError(
+                f"In the formula {text!r}, a smooth, field or random intercept cannot be in an interaction."
+            )
+        fields = tuple(term[0] for term in terms if term and term[0].is_call("field"))
+        kept = tuple(term for term in terms if term and term not in offsets and term[0] not in fields)
+        return cls(response, () in terms, kept, tuple(term[0].arguments[0] for term in offsets), fields)
 
     def __str__(self) -> str:
-        parts = [*map(term_label, self.terms), *(f"offset({offset})" for offset in self.offsets)]
+        parts = [
+            *map(term_label, self.terms),
+            *(f"offset({offset})" for offset in self.offsets),
+            *map(str, self.fields),
+        ]
         right = " + ".join(parts if self.intercept else ["0", *parts]) or "1"
         return f"{self.response or ''} ~ {right}".strip()
 

@@ -117,7 +117,10 @@ class _Parser:
         return Node("name" if kind == "quoted" else kind, text[1:-1] if kind == "text" else text)
 
     def call(self, name: str) -> Node:
-        arguments, options = [], []
+        arguments: list[Node] = []
+        options: list[tuple[str, Node]] = []
+        if self.accept(")"):
+            return Node("call", name)
         while True:
             argument = self.expression()
             if argument.kind == "name" and self.accept("="):

@@ -1,0 +1,91 @@
+"""An index from the sets alone."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..io._messages import InputError, counted
+from ..io._survey import has_hook_condition
+from ..io._values import numbers
+from ._default_formula import plain_formula
+from ._estimator import IndexEstimator
+from ._fit import Fit
+from ._hook_competition import HookCompetition
+from ._observed import NO_MODEL, Measure, Observed
+from ._screening import Screen
+from ._specification import Specification
+from ._standardised import StandardisedCPUE
+from ._summary import Summary
+
+
+class DesignBased(IndexEstimator):
+    """The mean of the sets' own rates, with no model.
+
+    A set's rate is its catch over its effort or, if its hooks' condition was recorded, MEM1's closed form. ``index``
+    weights any strata by their areas, and its default interval allows for skew. With no likelihood, there are no
+    residuals, scores or simulations.
+
+    Parameters
+    ----------
+    weights
+        A column of the sets' relative weights.
+    min_hooks
+        Leave out sets with fewer sampled hooks.
+    crs
+        The projection on which a boundary's area is measured.
+    """
+
+    _rejected: IndexEstimator | None = None
+    """If this estimator was chosen, the model with no field that it was chosen over."""
+
+    def __init__(self, *, weights: str | None = None, min_hooks: int | None = None, crs: str | None = None) -> None:
+        self.weights = weights
+        self.min_hooks = min_hooks
+        self.crs = crs
+
+    def predict(self, X: pd.DataFrame, return_std: bool = False, *, bias_correction: str = "none") -> Any:
+        """The index of each row's year, which is a rate; with ``return_std``, its SE as well."""
+        table = self.index().set_index("year").reindex(numbers(self._observed().aligned(X), "year"))
+        return (table["estimate"].to_numpy(), table["se"].to_numpy()) if return_std else table["estimate"].to_numpy()
+
+    def summary(self) -> Summary:
+        return Summary("\n".join(self._description()))
+
+    def _description(self) -> list[str]:
+        size = f"{counted(self.n_sets_, 'set')} in {counted(len(self._observed().years), 'year')}"
+        return ["Model: none, as the index is design-based", size]
+
+    def _specify(self, sets: pd.DataFrame) -> Specification:
+        """The columns are read and screened as the simplest model of them would be."""
+        self._reader: IndexEstimator
+        if has_hook_condition(sets) and not self.weights:
+            self._reader = HookCompetition(field="none", min_hooks=self.min_hooks)
+        elif self.min_hooks is not None:
+            raise InputError("--min-hooks needs sets with hook condition, and no --weights.")
+        else:
+            self._reader = StandardisedCPUE(family="tweedie", formula=str(plain_formula(sets)), weights=self.weights)
+        return self._reader._specify(sets)
+
+    def _screen(self, screen: Screen) -> None:
+        self._reader._screen(screen)
+
+    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+        return self._reader._data(specification, sets)
+
+    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
+        return self._reader._measure(specification, sets)
+
+    def _learn(self, specification: Specification, observed: Observed, stored: Any) -> None:
+        self._fit = observed
+        self.parameters_ = pd.DataFrame({"name": [], "estimate": [], "se": []})
+        self.checks_ = pd.DataFrame(columns=["check", "status", "detail"])
+        self.log_likelihood_ = self.aic_ = self.bic_ = np.nan
+        self.n_parameters_, self.converged_ = 0, True
+
+    def _fitted(self) -> Fit:
+        self._observed()
+        raise InputError(NO_MODEL)
+
+    def _found(self) -> dict[str, Any]:
+        return {"chosen": {}, "models": None}
