@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .io._messages import AnalysisWarning, InputError
     from .io._survey import read_survey
     from .models._bait_loss import BaitLoss
+    from .models._choice import choose_model
     from .models._design_based import DesignBased
     from .models._hook_competition import HookCompetition
     from .models._kriging import Kriging
@@ -38,6 +39,7 @@ __all__ = [
     "StandardisedCPUE",
     "ZeroInflatedCPUE",
     "check_survey",
+    "choose_model",
     "diagnostics",
     "export",
     "load",
@@ -63,6 +65,7 @@ _HOMES = {
     "ZeroInflatedCPUE": "models._standardised",
     "ResidualGAM": "diagnostics._residual_gam",
     "check_survey": "io._check",
+    "choose_model": "models._choice",
     "export": "io._export",
     "load": "models._saving",
     "read_boundary": "io._boundary",

@@ -15,6 +15,7 @@ from ..io._output import to_csv
 from ..io._slips import find_slips
 from ..io._survey import has_hook_condition
 from ..models._catalogue import name_of_model, named_model
+from ..models._choice import choose
 from ..models._design_based import DesignBased
 from ..models._estimator import IndexEstimator
 from ..models._fit import Fit
@@ -108,7 +109,10 @@ def _without_named_model(sets: pd.DataFrame, settings: Settings) -> IndexEstimat
     of_a_model = settings.diagnostics or settings.cross_validate or settings.region or settings.distribution
     if settings.aggregate and not AGGREGATIONS[settings.aggregate].needs_fit:
         return None if of_a_model or given.keys() - DesignBased().get_params() else DesignBased(**given).fit(sets)
-    return None
+    if given.keys() - {"min_hooks", "crs"} or settings.bias_correction or settings.aggregate or settings.reference:
+        return None
+    has_domain = bool(settings.grid or settings.boundary)
+    return choose(sets, given, bool(settings.region or settings.distribution), has_domain)
 
 
 def _configured(model: str, estimator: IndexEstimator, settings: Settings) -> IndexEstimator:

@@ -20,15 +20,22 @@ def survey(sets, tmp_path):
 
 
 def test_the_shipped_example_holds_its_truth(command):
-    run = command("index", "--survey", EXAMPLE)
+    run = command("index", "--survey", EXAMPLE, "--model", "mem1")
     truth = pd.read_csv(EXAMPLE.with_name("truth.csv"))["true_index"]
     assert truth.between(run.table["lower"], run.table["upper"]).all()
     for choice in ("Model: mem1", "Projection:", "drawn round the stations", "bias correction 'mean'"):
         assert choice in run.stderr
 
 
+def test_the_model_chosen_for_the_shipped_example_is_near_its_truth(command):
+    run = command("index", "--survey", EXAMPLE, "--grid", ROOT / "spatial/halibut_grid.csv")
+    errors = run.table["estimate"] - pd.read_csv(EXAMPLE.with_name("truth.csv"))["true_index"]
+    assert (errors.abs() < 2.6 * run.table["se"]).all()
+    assert "Chosen: " in run.stderr and "Warning" not in run.stderr
+
+
 def test_out_holds_what_was_printed_and_the_fit(command, survey, fitted, tmp_path):
-    run = command("index", "--survey", survey, "--out", tmp_path / "new" / "results")
+    run = command("index", "--survey", survey, "--model", "mem1", "--out", tmp_path / "new" / "results")
 
     assert (tmp_path / "new/results/index.csv").read_text() == run.stdout
     assert_allclose(run.table["estimate"], fitted.index()["estimate"], rtol=1e-6)
@@ -98,7 +105,7 @@ def test_an_input_is_never_overwritten(command, survey, tmp_path):
 
 def test_a_failed_check_gives_status_3(command, survey, tmp_path, monkeypatch):
     monkeypatch.setattr(_optimiser, "_MOST_STEPS", 0)
-    run = command("index", "--survey", survey, "--out", tmp_path)
+    run = command("index", "--survey", survey, "--model", "mem1", "--out", tmp_path)
     assert run.status == 3
     assert "do not use" in run.stdout
     assert json.loads((tmp_path / "fit.json").read_text())["converged"] is False

@@ -131,16 +131,16 @@ def test_mcmc_gives_jags_answers(name):
 
 
 @pytest.mark.parametrize(
-    ("file", "model"),
+    "file",
     [
-        ("swordfish-like/sets.csv", "nb2"),
-        ("halibut/FixedSurvey_anon.csv", "nb2"),
-        ("bc-groundfish/pcod.csv", "tweedie"),
-        ("bc-groundfish/yelloweye.csv", "nb2"),
+        "swordfish-like/sets.csv",
+        "halibut/FixedSurvey_anon.csv",
+        "bc-groundfish/pcod.csv",
+        "bc-groundfish/yelloweye.csv",
     ],
 )
-def test_real_files_need_no_flags(command, file, model):
-    run = command("index", "--survey", shared(f"data/{file}"))
-    assert f"Model: {model}" in run.stderr
-    assert run.table["relative"].mean() == pytest.approx(1)
-    assert run.table["estimate"].notna().all()
+def test_real_files_need_no_flags(command, file):
+    table = command("index", "--survey", shared(f"data/{file}")).table
+    assert table["relative"].mean() == pytest.approx(1)
+    assert table["estimate"].notna().all()
+    assert np.corrcoef(table["relative"], table["nominal_relative"])[0, 1] > 0.9
