@@ -4,25 +4,38 @@ The public names are those in ``__all__``, here and in the modules that it names
 Each is imported on first use.
 """
 
+import ast
+import sys
+from collections.abc import Callable
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import diagnostics, logbook, movement, simulation
-    from .diagnostics._residual_gam import ResidualGAM
-    from .io._boundary import read_boundary
-    from .io._check import check_survey
-    from .io._export import export
-    from .io._grid import read_grid, read_strata
-    from .io._messages import AnalysisWarning, InputError
-    from .io._survey import read_survey
-    from .models._bait_loss import BaitLoss
-    from .models._choice import choose_model
-    from .models._design_based import DesignBased
-    from .models._hook_competition import HookCompetition
-    from .models._kriging import Kriging
-    from .models._saving import load
-    from .models._standardised import LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, ZeroInflatedCPUE
+    from .io import (
+        AnalysisWarning,
+        InputError,
+        check_survey,
+        export,
+        read_boundary,
+        read_grid,
+        read_strata,
+        read_survey,
+    )
+    from .models import (
+        BaitLoss,
+        DesignBased,
+        HookCompetition,
+        Kriging,
+        LognormalCPUE,
+        NegativeBinomialCPUE,
+        ResidualGAM,
+        StandardisedCPUE,
+        ZeroInflatedCPUE,
+        choose_model,
+        load,
+    )
 
 __version__ = "0.1.0"
 
@@ -52,36 +65,25 @@ __all__ = [
     "simulation",
 ]
 
-_HOMES = {
-    "AnalysisWarning": "io._messages",
-    "BaitLoss": "models._bait_loss",
-    "DesignBased": "models._design_based",
-    "HookCompetition": "models._hook_competition",
-    "InputError": "io._messages",
-    "Kriging": "models._kriging",
-    "LognormalCPUE": "models._standardised",
-    "NegativeBinomialCPUE": "models._standardised",
-    "StandardisedCPUE": "models._standardised",
-    "ZeroInflatedCPUE": "models._standardised",
-    "ResidualGAM": "diagnostics._residual_gam",
-    "check_survey": "io._check",
-    "choose_model": "models._choice",
-    "export": "io._export",
-    "load": "models._saving",
-    "read_boundary": "io._boundary",
-    "read_grid": "io._grid",
-    "read_strata": "io._grid",
-    "read_survey": "io._survey",
-}
+
+def _lazy_exports(package: str, file: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's ``__getattr__`` and ``__dir__``, which import each name on its first use.
+
+    The names are those that its ``__init__`` imports for type checkers, so each is written once.
+    """
+    module, homes = sys.modules[package], dict[str, str | None]()
+    for node in ast.walk(ast.parse(Path(file).read_bytes())):
+        if isinstance(node, ast.ImportFrom) and node.level == 1:
+            homes |= {alias.name: node.module for alias in node.names}
+
+    def attribute(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        home = import_module(f".{homes[name] or name}", package)
+        return getattr(home, name) if homes[name] else home
+
+    return attribute, lambda: [*getattr(module, "__all__", homes), *(name for name in vars(module) if name[:2] == "__")]
 
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    if name in __all__:
-        return import_module(f".{name}", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from cpueidx.io._output import to_json
+from cpueidx.io.results._output import to_json
 from cpueidx.movement import read_spm
 from cpueidx.movement._spm._results import as_document, read_parameters
 from tests.support import SHARED, reference, shared

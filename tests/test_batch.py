@@ -9,7 +9,7 @@ from functools import partial
 
 import pytest
 
-from cpueidx._batch import run_batch, workers
+from cpueidx.inference._batch import run_batch, workers
 from tests.support import ROOT, logbook
 
 needs_dask = pytest.mark.skipif(not importlib.util.find_spec("distributed"), reason="Dask is not installed")

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
+from ..analysis import Settings, flag
 from . import _simulate_commands, _spm_commands
 from ._flags import Jobs, Scheduler
-from ._settings import Settings, flag
 from ._terminal import speaking
 
 Command = Callable[..., None]
@@ -85,8 +85,8 @@ def check(file: Annotated[Path, typer.Argument(metavar="FILE")], **settings: Any
     The exit status is 2 if there is an error, and 0 if there are only likely slips.
     """
     with speaking() as terminal:
-        from ..io._check import check_survey
-        from ._inputs import reader_arguments
+        from ..analysis import reader_arguments
+        from ..io import check_survey
 
         result = check_survey(file, **reader_arguments(Settings(**settings)))
         terminal.end_progress()
@@ -124,7 +124,7 @@ def compare(
     They might be last year's index and this year's.
     """
     with speaking() as terminal:
-        from ._comparing import compare_folders
+        from ..analysis import compare_folders
 
         terminal.print_table(compare_folders(folders, out))
 
@@ -167,8 +167,8 @@ def export(
     """
     given = {key: value for key, value in locals().items() if value is not None}
     with speaking() as terminal:
-        from ..io import _export
+        from ..io import export as exported
 
-        text = _export.export(**given)
+        text = exported(**given)
         terminal.end_progress()
         terminal.print_text(text)

@@ -8,14 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..io._encoding import as_utf8
-from ..io._messages import InputError, nearest, remark
-from ..io._output import require_writable, to_csv, write_files
-from ..io._reading import read_bytes
-from ..simulation._fishers import FISHERS
-from ..simulation._fishery import Fishery
-from ..simulation._resources import RESOURCES
-from ._inputs import pairs
+from ..analysis import pairs
+from ..io import InputError, as_utf8, nearest, read_bytes, remark, require_writable, to_csv, write_files
+from ..simulation import FISHERS, RESOURCES, Fishery
 
 
 def fisheries(

@@ -8,18 +8,32 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._batch import Outcome, as_finished, workers
-from ..io._columns import resolve_column
-from ..io._messages import InputError, counted, holding_messages, remark, warn
-from ..io._origin import rows_of
-from ..io._output import require_writable, to_csv, write_files, write_results
-from ..io._values import labels
-from ._analysis import analyse
-from ._analysis_file import AnalysisFile, read_analysis
-from ._comparing import write_comparison
-from ._inputs import Inputs, read_inputs, subset
-from ._results import Results
-from ._settings import Settings
+from ..analysis import (
+    AnalysisFile,
+    Inputs,
+    Results,
+    Settings,
+    analyse,
+    read_analysis,
+    read_inputs,
+    subset,
+    write_comparison,
+)
+from ..inference import Outcome, as_finished, workers
+from ..io import (
+    InputError,
+    counted,
+    holding_messages,
+    labels,
+    remark,
+    require_writable,
+    resolve_column,
+    rows_of,
+    to_csv,
+    warn,
+    write_files,
+    write_results,
+)
 from ._terminal import Terminal
 
 MOST_RUNS = 2_000

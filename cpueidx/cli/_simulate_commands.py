@@ -91,7 +91,7 @@ def survey(
     """
     domain = {"grid": grid, "boundary": boundary, "cell_area": cell_area, "strata": strata}
     with speaking() as terminal:
-        from ._inputs import pairs
+        from ..analysis import pairs
         from ._studies import Plan
 
         chosen: dict[str, Any] = {"reference": pairs(reference, "--reference NAME=VALUE") or None}

@@ -10,16 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._messages import InputError, announce, remark
-from ..io._output import require_writable, to_csv, to_json, write_results
-from ..models._saving import to_bytes
-from ..movement import SpatialPopulationModel
-from ..movement._spm._config import Config
-from ..movement._spm._results import as_document, parameter_file, read_parameters
-from ..movement.population import Population, Run
-from ._diagnostics import show
-from ._inputs import checksum
-from ._results import index_files, record_of, with_record
+from ..analysis import checksum, index_files, record_of, show, with_record
+from ..io import InputError, announce, remark, require_writable, to_csv, to_json, write_results
+from ..models import to_bytes
+from ..movement import Config, Population, Run, SpatialPopulationModel, as_document, parameter_file, read_parameters
 from ._terminal import Terminal
 
 _CHECKPOINT = "checkpoint.json"
@@ -129,7 +123,7 @@ class Job:
         return record_of(learned, about, shlex.join(words), list(map(checksum, files)), self.terminal.messages)
 
     def _write(self, run: Run, files: Mapping[str, Any], record: Mapping[str, Any], index: Any, profiles: Any) -> None:
-        from ..report._population_page import population_page
+        from ..report import population_page
 
         assert self.out is not None
         tables = {name: getattr(run, name) for name in ("scores", "observations", "quantities", "partition", "final")}

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from .. import simulation
-from .._batch import workers
-from ..io._messages import remark, require_choice
-from ..models._saving import load
-from ..simulation._study import require_decline
+from ..inference import workers
+from ..io import remark, require_choice
+from ..models import load
+from ..simulation import require_decline
 from ._terminal import Terminal
 
 

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..io._messages import AnalysisWarning, InputError
-from ..spatial._errors import SpatialError
+from ..io import AnalysisWarning, InputError
+from ..spatial import SpatialError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +62,7 @@ class Terminal(logging.Handler):
             self._progress = None
 
     def print_table(self, table: "pd.DataFrame") -> None:
-        from ..io._output import to_csv
+        from ..io import to_csv
 
         self.end_progress()
         self.print_text(_aligned(table) if sys.stdout.isatty() else to_csv(table))

@@ -3,16 +3,25 @@
 Most return a ``Diagnostic``, which has a ``table`` and a matplotlib ``figure``.
 """
 
-from ._anova import bait_loss_anova
-from ._comparison import compare_models
-from ._cross_validation import cross_validate
-from ._deviance import deviance_explained
-from ._influence import coefficient_distribution, influence
-from ._patterns import morans_i, residual_plots, residual_tree
-from ._refits import retrospective, step_indices
-from ._replicates import dispersion_test, predictive_checks, zero_test
-from ._result import Diagnostic
-from ._selection import Selection, select_terms
+from typing import TYPE_CHECKING
+
+from .. import _lazy_exports
+
+if TYPE_CHECKING:
+    from ._anova import bait_loss_anova
+    from ._checks import is_announcement, mixing_checks, run_checks
+    from ._comparison import compare_models
+    from ._cross_validation import cross_validate
+    from ._deviance import deviance_explained
+    from ._influence import coefficient_distribution, influence, varying_terms
+    from ._patterns import morans_i, residual_plots, residual_tree
+    from ._refits import retrospective, step_indices
+    from ._replicates import dispersion_test, predictive_checks, zero_test
+    from ._residuals import residuals
+    from ._result import Diagnostic
+    from ._selection import Selection, select_terms
+else:
+    __getattr__, __dir__ = _lazy_exports(__name__, __file__)
 
 __all__ = [
     "Diagnostic",

@@ -3,12 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..io._columns import require_columns, resolve_column
-from ..io._messages import warn
-from ..io._survey import as_sets
-from ..io._values import labels, numbers, require_valid
-from ..models._hook_sets import leave_out_few_hooks, lost_and_sampled, outcome_columns
-from ..models._screening import Screen
+from ..fitting import Screen, leave_out_few_hooks, lost_and_sampled, outcome_columns
+from ..io import as_sets, labels, numbers, require_columns, require_valid, resolve_column, warn
 
 
 def bait_loss_anova(sets: pd.DataFrame, *, by: str = "stratum", min_hooks: int | None = None) -> pd.DataFrame:

@@ -11,22 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..io._messages import Check, announce, listed
-from ..io._origin import rows_of
-from ..io._results import FAILED_NOTE
-from ..io._values import numbers
-from ..models._default_formula import unlinked_years
-from ..models._field import Field, YearlyField
-from ..models._formula_parts import RandomIntercept
-from ..models._latent import RandomPart
-from ..models._mesh_field import MeshField
-from ..models._priors import DEFAULT_SD
-from ..models._sampled_model import SampledModel
-from ..models._set_noise import SetNoise
+from ..fitting import DEFAULT_SD, SampledModel, unlinked_years
+from ..io import FAILED_NOTE, Check, announce, listed, numbers, rows_of
+from ..terms import Field, MeshField, RandomIntercept, RandomPart, SetNoise, YearlyField
 
 if TYPE_CHECKING:
-    from ..models._fit import Fit
-    from ..models._model import Model
+    from ..fitting import Fit, Model
 
 _COLLAPSED_SD = 0.01
 _ABSURD_SD = 10.0  # on a log or logit scale, where one SD is then a factor of 22,000

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ..io._messages import InputError, require_choice, warn
-from ..io._origin import rows_of
+from ..io import InputError, require_choice, rows_of, warn
 
 if TYPE_CHECKING:
-    from ..models._estimator import IndexEstimator
+    from ..models import IndexEstimator
 
 
 def compare_models(

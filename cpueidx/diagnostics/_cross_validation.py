@@ -7,17 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from .._batch import run_batch
-from ..io._columns import resolve_column
-from ..io._messages import InputError, counted, warn
-from ..io._values import label, labels
-from ..models._observed import Observed, Stations
-from ..models.formula._variables import Factor
+from ..fitting import Observed, Stations
+from ..formula import Factor
+from ..inference import run_batch
+from ..io import InputError, counted, label, labels, resolve_column, warn
 from ._result import Diagnostic
 
 if TYPE_CHECKING:
-    from ..models._estimator import IndexEstimator
-    from ..models._fit import Fit
+    from ..fitting import Fit
+    from ..models import IndexEstimator
 
 _N_STAND_INS = 24
 

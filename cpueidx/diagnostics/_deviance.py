@@ -4,14 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..inference._design import Dense, Design
-from ..inference._optimiser import maximise
-from ..inference._problem import Problem
-from ..models.formula._arithmetic import evaluate
+from ..formula import evaluate
+from ..inference import Dense, Design, Problem, maximise
 from ._residuals import unit_deviances
 
 if TYPE_CHECKING:
-    from ..models._estimator import IndexEstimator
+    from ..models import IndexEstimator
 
 
 def deviance_explained(model: "IndexEstimator") -> float:

@@ -5,17 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..inference._design import Coded, Design
-from ..io._messages import InputError, listed
-from ..io._values import labels, numbers
-from ..models.formula._formula import YEAR, Formula, Term, grouping, term_label
-from ..models.formula._variables import is_factor
+from ..formula import YEAR, Formula, Term, grouping, is_factor, term_label
+from ..inference import Coded, Design
+from ..io import InputError, labels, listed, numbers
 from ._result import Diagnostic
 
 if TYPE_CHECKING:
-    from ..models._estimator import IndexEstimator
-    from ..models._fit import Fit
-    from ..models._model import Model
+    from ..fitting import Fit, Model
+    from ..models import IndexEstimator
 
 _N_BINS = 10
 

@@ -9,18 +9,14 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from ..io._columns import resolve_column
-from ..io._messages import InputError
-from ..io._origin import header_of, row_numbers
-from ..io._survey import position_columns
-from ..io._values import labels, numbers
-from ..models._observed import Stations
-from ..models.formula._variables import is_factor
+from ..fitting import Stations
+from ..formula import is_factor
+from ..io import InputError, header_of, labels, numbers, position_columns, resolve_column, row_numbers
 from ._residuals import residuals as residuals_of
 from ._result import Diagnostic
 
 if TYPE_CHECKING:
-    from ..models._estimator import IndexEstimator
+    from ..models import IndexEstimator
 
 _MOST_TREE_LEVELS = 60
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._batch import run_batch
-from ..io._messages import InputError, warn
-from ..models._layout import WITHOUT_FIELD
-from ..models.formula._formula import YEAR, Term, term_label
+from ..fitting import WITHOUT_FIELD
+from ..formula import YEAR, Term, term_label
+from ..inference import run_batch
+from ..io import InputError, warn
 from ._deviance import deviance_explained
 from ._influence import varying_terms
 from ._result import Diagnostic
 
 if TYPE_CHECKING:
-    from ..models._estimator import IndexEstimator
-    from ..models._fit import Fit
+    from ..fitting import Fit
+    from ..models import IndexEstimator
 
 
 def step_indices(model: "IndexEstimator", *, n_jobs: int | None = None, **index_options: Any) -> Diagnostic:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..io._messages import InputError
+from ..io import InputError
 from ._result import Diagnostic
 
 if TYPE_CHECKING:
-    from ..models._estimator import IndexEstimator
+    from ..models import IndexEstimator
 
 _Statistic = Callable[[np.ndarray, np.ndarray], Any]
 """Of the catches and their weights."""

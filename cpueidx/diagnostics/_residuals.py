@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..inference._derivatives import evaluate
-from ..inference._rows import saturated
-from ..io._messages import require_choice
+from ..inference import evaluate, saturated
+from ..io import require_choice
 
 if TYPE_CHECKING:
-    from ..models._fit import Fit
-    from ..models.families._family import Distribution
+    from ..families import Distribution
+    from ..fitting import Fit
 
 
 def residuals(

@@ -18,11 +18,11 @@ class Diagnostic:
 
     @cached_property
     def figure(self) -> "Figure":
-        from ..report import _diagnostic_plots
-        from ..report._style import styled
+        from ..io import styled
+        from . import _plots
 
         with styled():
-            return getattr(_diagnostic_plots, self._plot)(self.table, **self._details)
+            return getattr(_plots, self._plot)(self.table, **self._details)
 
     def __repr__(self) -> str:
         return repr(self.table)

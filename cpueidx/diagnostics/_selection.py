@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._batch import run_batch
-from ..io._messages import InputError, holding_messages, listed, require_choice
-from ..io._survey import as_sets
-from ..models.formula._formula import YEAR, Formula, Term, term_label
+from ..formula import YEAR, Formula, Term, term_label
+from ..inference import run_batch
+from ..io import InputError, as_sets, holding_messages, listed, require_choice
 from ._deviance import deviance_explained
 from ._result import Diagnostic
 
 if TYPE_CHECKING:
-    from ..models._estimator import IndexEstimator
+    from ..models import IndexEstimator
 
 CRITERIA = ("aic", "bic", "dic", "deviance")
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._messages import Check, InputError, announce, holding_messages, remark, require_choice
-from ..models._fit import Fit
-from ..models._observed import Observed
+from ..fitting import Fit, Observed
+from ..io import Check, InputError, announce, holding_messages, remark, require_choice
 from ._checks import Finding, largest_set, plausibility, with_notes
 from ._design_based import area_weighted, mean_of_rates, stratified
 from ._model_based import at_reference, averaged, dirichlet, interpolated

@@ -5,15 +5,25 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from ..io._columns import find_column
-from ..io._grid import MOST_CELLS
-from ..io._messages import InputError, counted, holding_messages, listed, remark, warn
-from ..io._origin import header_of, rows_of, source_of
-from ..io._survey import position_columns
-from ..io._values import numbers, require_complete, require_valid
-from ..models._chart import Chart
-from ..models._observed import Observed, Stations
-from ..spatial._domain import domain_around, grid_over, lies_outside, station_spacing
+from ..fitting import Chart, Observed, Stations
+from ..io import (
+    MOST_CELLS,
+    InputError,
+    counted,
+    find_column,
+    header_of,
+    holding_messages,
+    listed,
+    numbers,
+    position_columns,
+    remark,
+    require_complete,
+    require_valid,
+    rows_of,
+    source_of,
+    warn,
+)
+from ..spatial import domain_around, grid_over, lies_outside, station_spacing
 from ._options import Options
 
 _KM_PER_DEGREE = 111.195

@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..io._messages import Check, listed
-from ..io._origin import rows_of
-from ..io._results import FAILED_NOTE
-from ..models._observed import Observed
+from ..fitting import Observed
+from ..io import FAILED_NOTE, Check, listed, rows_of
 
 _ABSURD_LOG_SE = 2.5  # a 95% interval from 1/130 of the estimate to 130 times it
 _ONE_SET_SHARE, _ENOUGH_CATCHES, _ENOUGH_SETS = 0.5, 5, 15

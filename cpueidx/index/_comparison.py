@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..io._messages import listed, warn
+from ..io import listed, warn
 
 
 def compared(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, str]:

@@ -8,12 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from .._batch import run_batch
-from ..io._columns import require_columns
-from ..io._messages import counted, listed, remark, warn
-from ..io._origin import rows_of
-from ..io._values import labels
-from ..models._observed import Observed, Stations, ratio_of_sums
+from ..fitting import Observed, Stations, ratio_of_sums
+from ..inference import run_batch
+from ..io import counted, labels, listed, remark, require_columns, rows_of, warn
 from ._cells import cell_areas, cells_of_year, domain_shape
 from ._options import Options
 from ._strata import has_strata, stratum_areas, stratum_column

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..inference._derivatives import RowFunction
-from ..io._messages import InputError
-from ..models._fit import Fit
-from ..models._set_noise import SetNoise
+from ..fitting import Fit
+from ..inference import RowFunction
+from ..io import InputError
+from ..terms import SetNoise
 from ._held import mean_covariates
 from ._options import Options
 from ._places import grid_cells

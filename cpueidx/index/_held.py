@@ -6,16 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inference._derivatives import evaluate
-from ..io._columns import ROLES, find_column, resolve_column
-from ..io._messages import InputError, listed, remark, warn
-from ..io._origin import header_of
-from ..io._values import faults, label, labels, numbers
-from ..models._default_formula import gear_column
-from ..models._fit import Fit
-from ..models._latent import Rows
-from ..models.formula._formula import grouping, term_label
-from ..models.formula._variables import Factor
+from ..fitting import Fit, gear_column
+from ..formula import Factor, grouping, term_label
+from ..inference import evaluate
+from ..io import (
+    ROLES,
+    InputError,
+    faults,
+    find_column,
+    header_of,
+    label,
+    labels,
+    listed,
+    numbers,
+    remark,
+    resolve_column,
+    warn,
+)
+from ..terms import Rows
 
 _MOST_ROWS, _FEWEST_MIXED, _MOST_MIXED = 100_000, 12, 200
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..io._messages import InputError, listed, remark, warn
-from ..models._fit import Fit
+from ..fitting import Fit
+from ..io import InputError, listed, remark, warn
 from ._held import chosen_values
 from ._options import Options
 from ._places import ANYWHERE, grid_cells, strata, tiles

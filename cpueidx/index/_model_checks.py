@@ -6,15 +6,11 @@ from contextlib import suppress
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..inference._derivatives import evaluate
-from ..io._messages import InputError, holding_messages, listed
-from ..io._survey import position_columns
-from ..io._values import numbers
-from ..models._fit import Fit
-from ..models._latent import Rows
-from ..models._observed import Stations
-from ..spatial._domain import station_spacing
-from ..spatial._errors import SpatialError
+from ..fitting import Fit, Stations
+from ..inference import evaluate
+from ..io import InputError, holding_messages, listed, numbers, position_columns
+from ..spatial import SpatialError, station_spacing
+from ..terms import Rows
 from ._checks import Finding
 from ._design_based import Design
 from ._held import gear_columns, is_categorical, mean_covariates

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inference._totals import CORRECTIONS
-from ..io._boundary import Boundary, as_boundary
-from ..io._grid import as_grid, as_strata
-from ..io._messages import InputError, require_choice, warn
+from ..inference import CORRECTIONS
+from ..io import Boundary, InputError, as_boundary, as_grid, as_strata, require_choice, warn
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,23 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..io._columns import ROLES
-from ..io._messages import InputError, listed, remark, warn
-from ..io._origin import header_of, source_of
-from ..io._survey import position_columns
-from ..io._values import labels, numbers, require_complete, require_valid
-from ..models._fit import Fit
-from ..models._latent import Rows
-from ..models._observed import Stations
-from ..spatial._domain import neighbourly_order
-from ..spatial._tiles import tile_areas, tile_areas_on_grid
+from ..fitting import Fit, Stations
+from ..io import (
+    ROLES,
+    InputError,
+    header_of,
+    labels,
+    listed,
+    numbers,
+    position_columns,
+    remark,
+    require_complete,
+    require_valid,
+    source_of,
+    warn,
+)
+from ..spatial import neighbourly_order, tile_areas, tile_areas_on_grid
+from ..terms import Rows
 from ._cells import cell_areas, cell_centres, cells_of_year, domain_shape, laid_cells
 from ._held import chosen_values, gear_columns, is_categorical, is_of_place, mean_covariates
 from ._options import Options

@@ -6,13 +6,19 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..io._columns import find_column, resolve_column
-from ..io._messages import Check, InputError, warn
-from ..io._origin import source_of
-from ..io._survey import position_columns
-from ..io._values import labels, require_complete, row_labels
-from ..models._fit import Fit
-from ..models._observed import Stations
+from ..fitting import Fit, Stations
+from ..io import (
+    Check,
+    InputError,
+    find_column,
+    labels,
+    position_columns,
+    require_complete,
+    resolve_column,
+    row_labels,
+    source_of,
+    warn,
+)
 from ._checks import plausibility, with_notes
 from ._options import Options
 from ._places import grid_cells

@@ -5,11 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..io._columns import find_column
-from ..io._messages import InputError, listed, remark
-from ..io._origin import complaint, source_of
-from ..io._values import labels, numbers, require_complete
-from ..models._observed import Observed
+from ..fitting import Observed
+from ..io import InputError, complaint, find_column, labels, listed, numbers, remark, require_complete, source_of
 from ._cells import cell_areas, cells_of_year
 from ._options import Options
 

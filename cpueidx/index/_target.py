@@ -15,13 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..inference._derivatives import RowFunction
-from ..io._messages import InputError, listed, remark
-from ..io._origin import header_of
-from ..io._values import numbers
-from ..models._fit import Fit
-from ..models._latent import Rows
-from ..models.formula._arithmetic import evaluate
+from ..fitting import Fit
+from ..formula import evaluate
+from ..inference import RowFunction
+from ..io import InputError, header_of, listed, numbers, remark
+from ..terms import Rows
 from ._cells import cells_of_year
 from ._held import chosen_values, level_mix, mean_covariates, shown, usual_values
 from ._table import Series

@@ -1,1 +1,32 @@
 """Laplace approximation, optimiser and delta method. Private, and free of fisheries terms."""
+
+from typing import TYPE_CHECKING
+
+from .. import _lazy_exports
+
+if TYPE_CHECKING:
+    from ._batch import Outcome, as_finished, run_batch, workers
+    from ._compilation import compiling
+    from ._derivatives import RowFunction, evaluate
+    from .bounded._curvature import Curvature
+    from .bounded._minimum import Box, Minimum, Objective, minimise
+    from .bounded._sampling import sample_within
+    from .laplace._component import split
+    from .laplace._laplace import Laplace
+    from .laplace._mode import Mode
+    from .laplace._optimiser import Optimum, maximise
+    from .laplace._prior import Penalty
+    from .laplace._problem import Effect, IndependentTerm, Prior, Problem
+    from .linalg._dense import Cholesky, independent_columns, one_thread
+    from .linalg._design import Block, Coded, Dense, Design, Interpolated
+    from .linalg._elimination import Elimination, Pattern
+    from .linalg._sparse_cholesky import SparseCholesky
+    from .mcmc._convergence import import_arviz, r_hat_and_sample_size
+    from .mcmc._nuts import Chains
+    from .mcmc._posterior import Posterior, SampledPrediction
+    from .mcmc._sampling import sample
+    from .predict._prediction import Points, Prediction, Projection
+    from .predict._rows import saturated
+    from .predict._totals import CORRECTIONS, Locator, Request, weighted_totals
+else:
+    __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -1,1 +1,64 @@
 """Reading and checking tables and boundaries, and writing results. Private."""
+
+from typing import TYPE_CHECKING
+
+from .. import _lazy_exports
+
+if TYPE_CHECKING:
+    from ._columns import (
+        HOOK_OUTCOMES,
+        ROLES,
+        find_column,
+        has_role,
+        require_columns,
+        resolve_column,
+        role_of,
+        simplified,
+        with_standard_names,
+    )
+    from ._messages import (
+        AnalysisWarning,
+        Check,
+        InputError,
+        announce,
+        counted,
+        holding_messages,
+        listed,
+        nearest,
+        remark,
+        repeat,
+        require_choice,
+        warn,
+    )
+    from ._origin import LINE, complaint, header_of, row_numbers, rows_of, source_of
+    from ._units import KM_IN, names_a_weight, unit_in
+    from ._values import faults, label, labels, numbers, require_complete, require_valid, row_labels, unclear_numbers
+    from .domains._boundary import Boundary, as_boundary, read_boundary
+    from .domains._grid import MOST_CELLS, as_grid, as_strata, read_grid, read_strata
+    from .domains._layers import read_layers
+    from .domains._mesh import as_mesh_tables, read_mesh_tables
+    from .pages._html import Item, as_table, encoded, image, of_the_run, render, sections_page
+    from .pages._style import (
+        BLUE,
+        GREY,
+        ORANGE,
+        WIDTH_INCHES,
+        panels,
+        shortened,
+        styled,
+        to_png,
+        with_gaps,
+        years_along,
+    )
+    from .results._archive import pack, unpack
+    from .results._export import export
+    from .results._output import require_writable, to_csv, to_json, write_files, write_results
+    from .results._results import FAILED_NOTE, RESULTS_VERSION, json_object, read_results, require_version
+    from .surveys._check import check_survey
+    from .surveys._slips import find_slips
+    from .surveys._survey import POSITIONS, as_sets, has_hook_condition, position_columns, read_survey
+    from .tables._dates import dates, hours
+    from .tables._encoding import as_utf8
+    from .tables._reading import Reading, Source, name_of, read_bytes
+else:
+    __getattr__, __dir__ = _lazy_exports(__name__, __file__)

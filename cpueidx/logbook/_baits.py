@@ -3,11 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ..io._columns import require_columns
-from ..io._messages import InputError, counted, remark
-from ..io._origin import complaint, header_of, rows_of
-from ..io._survey import as_sets
-from ..io._values import numbers, require_valid
+from ..io import (
+    InputError,
+    as_sets,
+    complaint,
+    counted,
+    header_of,
+    numbers,
+    remark,
+    require_columns,
+    require_valid,
+    rows_of,
+)
 
 
 def effective_hooks(sets: pd.DataFrame) -> pd.Series:

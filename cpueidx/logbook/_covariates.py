@@ -5,10 +5,17 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from ..io._columns import find_column, require_columns, with_standard_names
-from ..io._dates import dates, hours
-from ..io._messages import InputError, remark
-from ..io._values import numbers, require_valid
+from ..io import (
+    InputError,
+    dates,
+    find_column,
+    hours,
+    numbers,
+    remark,
+    require_columns,
+    require_valid,
+    with_standard_names,
+)
 from ._baits import effective_hooks
 
 _LUNATION_DAYS = 29.530589

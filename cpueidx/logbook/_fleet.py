@@ -5,9 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..io._columns import require_columns, resolve_column, with_standard_names
-from ..io._messages import InputError, counted, listed, remark, warn
-from ..io._values import numbers, require_valid
+from ..io import (
+    InputError,
+    counted,
+    listed,
+    numbers,
+    remark,
+    require_columns,
+    require_valid,
+    resolve_column,
+    warn,
+    with_standard_names,
+)
 
 
 def core_fleet(sets: pd.DataFrame, *, min_years: int = 3, min_sets: int = 5) -> pd.DataFrame:

@@ -6,17 +6,23 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..io._columns import HOOK_OUTCOMES
+from ..families import Binomial, HookFamily
+from ..fitting import (
+    Layout,
+    Measure,
+    Screen,
+    Specification,
+    leave_out_few_hooks,
+    lost_and_sampled,
+    outcome_columns,
+    ratio_of_sums,
+    resolved_columns,
+    sampled_hooks,
+    yearly_formula,
+)
+from ..io import HOOK_OUTCOMES
+from ..terms import FieldChoice
 from ._estimator import IndexEstimator
-from ._field import FieldChoice
-from ._hook_sets import leave_out_few_hooks, lost_and_sampled, outcome_columns, sampled_hooks, yearly_formula
-from ._inputs import resolved_columns
-from ._layout import Layout
-from ._observed import Measure, ratio_of_sums
-from ._screening import Screen
-from ._specification import Specification
-from .families._binomial import Binomial
-from .families._hooks import HookFamily
 
 
 class _LostBaits(Binomial):

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from ..inference._convergence import import_arviz
-from ..inference._posterior import Posterior
-from ..io._messages import counted, warn
-from ._model import Model
+from ..fitting import Model
+from ..inference import Posterior, import_arviz
+from ..io import counted, warn
 
 _MOST_POINTWISE_DRAWS = 2000
 

@@ -2,20 +2,13 @@
 
 import pandas as pd
 
-from ..io._columns import find_column
-from ..io._messages import require_choice
-from ..io._origin import header_of
-from ..io._survey import has_hook_condition
-from ..io._units import names_a_weight
-from ..io._values import numbers
+from ..fitting import Fit, default_response
+from ..formula import Formula, Node
+from ..io import find_column, has_hook_condition, header_of, names_a_weight, numbers, require_choice
 from ._bait_loss import BaitLoss
-from ._default_formula import default_response
 from ._estimator import IndexEstimator
-from ._fit import Fit
 from ._hook_competition import HOOK_FAMILIES, HookCompetition
 from ._standardised import FAMILIES, StandardisedCPUE
-from .formula._formula import Formula
-from .formula._syntax import Node
 
 MODELS = (*HOOK_FAMILIES, *FAMILIES, "preference")
 

@@ -16,25 +16,18 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.base import clone
 
-from ..index._annual import Index, annual_index
-from ..index._held import is_of_place
-from ..index._model_checks import beside_design
-from ..io._messages import InputError, holding_messages, remark, repeat
-from ..io._survey import as_sets, has_hook_condition, position_columns
-from ..spatial._domain import domain_around
-from ..spatial._errors import SpatialError
+from ..families import HookCatch
+from ..fitting import Fit, Stations, default_response
+from ..formula import Formula, Node
+from ..index import Index, annual_index, beside_design, is_of_place
+from ..io import InputError, as_sets, has_hook_condition, holding_messages, position_columns, remark, repeat
+from ..spatial import SpatialError, domain_around
 from ._catalogue import default_family
-from ._default_formula import default_response
 from ._design_based import DesignBased
 from ._estimator import IndexEstimator
-from ._fit import Fit
 from ._hook_competition import HookCompetition
-from ._observed import Stations
 from ._omissions import warn_of_omissions
 from ._standardised import StandardisedCPUE
-from .families._hook_catch import HookCatch
-from .formula._formula import Formula
-from .formula._syntax import Node
 
 _progress = logging.getLogger("cpueidx.progress")
 

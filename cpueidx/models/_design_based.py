@@ -5,16 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._messages import InputError, counted
-from ..io._survey import has_hook_condition
-from ..io._values import numbers
-from ._default_formula import plain_formula
+from ..fitting import NO_MODEL, Fit, Measure, Observed, Screen, Specification, plain_formula
+from ..io import InputError, counted, has_hook_condition, numbers
 from ._estimator import IndexEstimator
-from ._fit import Fit
 from ._hook_competition import HookCompetition
-from ._observed import NO_MODEL, Measure, Observed
-from ._screening import Screen
-from ._specification import Specification
 from ._standardised import StandardisedCPUE
 from ._summary import Summary
 

@@ -9,28 +9,36 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from ..diagnostics._checks import run_checks
-from ..diagnostics._residuals import residuals
-from ..index._annual import annual_index
-from ..index._distribution import distribution
-from ..index._options import Options
-from ..inference._derivatives import RowFunction
-from ..io._columns import require_columns, resolve_column
-from ..io._messages import InputError, require_choice, warn
-from ..io._origin import rows_of
-from ..io._reading import Source
-from ..io._survey import as_sets, position_columns
-from ..io._values import numbers, require_valid
-from ._findings import report_findings, report_new_levels
-from ._fit import Fit
-from ._inputs import checked_columns, checked_weights
-from ._latent import RandomPart, Rows
-from ._layout import settled_arguments
-from ._observed import Measure, Observed
+from ..diagnostics import residuals, run_checks
+from ..fitting import (
+    Fit,
+    Measure,
+    Observed,
+    Screen,
+    Specification,
+    checked_columns,
+    checked_weights,
+    report_findings,
+    report_new_levels,
+    settled_arguments,
+)
+from ..index import Options, annual_index, distribution
+from ..inference import RowFunction
+from ..io import (
+    InputError,
+    Source,
+    as_sets,
+    numbers,
+    position_columns,
+    require_choice,
+    require_columns,
+    require_valid,
+    resolve_column,
+    rows_of,
+    warn,
+)
+from ..terms import RandomPart, Rows, SetNoise
 from ._saving import save
-from ._screening import Screen
-from ._set_noise import SetNoise
-from ._specification import Specification
 from ._summary import Summary, describe_goodness, describe_model, summarise
 
 Seed = int | np.random.Generator | None

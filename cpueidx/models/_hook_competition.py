@@ -6,17 +6,38 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ..diagnostics._residuals import residuals
-from ..io._columns import HOOK_OUTCOMES, require_columns
-from ..io._messages import InputError, counted, remark, require_choice, warn
-from ..io._origin import header_of, rows_of
-from ..io._values import numbers, require_complete, require_valid
+from ..diagnostics import residuals
+from ..families import SAMPLED, ClusteredMem1, HookCatch, HookFamily, Mem, Mem1, Mem2, bait_loss_rate
+from ..fitting import (
+    Fit,
+    Layout,
+    Measure,
+    Screen,
+    Specification,
+    leave_out_few_hooks,
+    outcome_columns,
+    outcome_counts,
+    resolved_columns,
+    sampled_hooks,
+    yearly_formula,
+)
+from ..formula import CONSTANT
+from ..io import (
+    HOOK_OUTCOMES,
+    InputError,
+    counted,
+    header_of,
+    numbers,
+    remark,
+    require_choice,
+    require_columns,
+    require_complete,
+    require_valid,
+    rows_of,
+    warn,
+)
+from ..terms import FieldChoice
 from ._estimator import IndexEstimator, Seed
-from ._field import FieldChoice
-from ._fit import Fit
-from ._hook_sets import leave_out_few_hooks, outcome_columns, outcome_counts, sampled_hooks, yearly_formula
-from ._inputs import resolved_columns
-from ._layout import Layout
 from ._mixed_detail import (
     WHOLE_LINE,
     has_only_catches,
@@ -26,13 +47,6 @@ from ._mixed_detail import (
     suggest_mixed,
     with_years_pooled,
 )
-from ._observed import Measure
-from ._screening import Screen
-from ._specification import Specification
-from .families._clustered_hooks import ClusteredMem1
-from .families._hook_catch import HookCatch
-from .families._hooks import SAMPLED, HookFamily, Mem, Mem1, Mem2, bait_loss_rate
-from .formula._formula import CONSTANT
 
 HOOK_FAMILIES: dict[str, type[HookFamily]] = {family.name: family for family in (Mem, Mem1, Mem2, HookCatch)}
 

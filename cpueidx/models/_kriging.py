@@ -7,18 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._columns import resolve_column
-from ..io._messages import InputError
-from ..io._values import numbers
+from ..families import Gaussian
+from ..fitting import Measure, Specification, ratio_of_sums, resolved_columns
+from ..formula import CONSTANT, Formula, Node, with_response
+from ..io import InputError, numbers, resolve_column
+from ..terms import FieldChoice
 from ._estimator import IndexEstimator
-from ._field import FieldChoice
-from ._inputs import resolved_columns
-from ._observed import Measure, ratio_of_sums
-from ._response import with_response
-from ._specification import Specification
-from .families._gaussian import Gaussian
-from .formula._formula import CONSTANT, Formula
-from .formula._syntax import Node
 
 _VALUE = Node("name", "value")
 

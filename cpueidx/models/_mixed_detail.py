@@ -11,14 +11,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._columns import HOOK_OUTCOMES, require_columns
-from ..io._messages import InputError, counted, listed, remark
-from ..io._origin import header_of, source_of
-from ..io._survey import position_columns
-from ..io._values import numbers, require_valid
-from ._hook_sets import outcome_counts
-from ._screening import Screen
-from .formula._formula import YEAR, Formula
+from ..fitting import Screen, outcome_counts
+from ..formula import YEAR, Formula
+from ..io import (
+    HOOK_OUTCOMES,
+    InputError,
+    counted,
+    header_of,
+    listed,
+    numbers,
+    position_columns,
+    remark,
+    require_columns,
+    require_valid,
+    source_of,
+)
 
 WHOLE_LINE = ("catch", "other_catch", "effort")
 

@@ -11,12 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..inference._derivatives import evaluate
-from ..io._columns import find_column, role_of
-from ..io._messages import listed, warn
-from ..io._origin import LINE, header_of
-from ..io._values import labels, numbers
-from ._fit import Fit
+from ..fitting import Fit
+from ..inference import evaluate
+from ..io import LINE, find_column, header_of, labels, listed, numbers, role_of, warn
 
 _MATTERS = 0.15
 _CHANCE = 0.001

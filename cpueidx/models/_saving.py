@@ -11,11 +11,7 @@ import numpy as np
 
 import cpueidx
 
-from ..io._archive import pack, unpack
-from ..io._messages import InputError, holding_messages
-from ..io._output import write_files
-from ..io._reading import Source, name_of, read_bytes
-from ..io._results import require_version
+from ..io import InputError, Source, holding_messages, name_of, pack, read_bytes, require_version, unpack, write_files
 
 SAVED_FIT_VERSION = 2
 """Version 1 lacks the arguments of a mesh, whose defaults give its fits as they were."""

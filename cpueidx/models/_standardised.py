@@ -8,31 +8,39 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._columns import require_columns, resolve_column
-from ..io._messages import InputError, remark, require_choice
-from ..io._origin import complaint
-from ..io._values import numbers
-from ..logbook._baits import share_of_baits_left
+from ..families import (
+    Binomial,
+    CensoredPoisson,
+    DeltaGamma,
+    DeltaLognormal,
+    Family,
+    HurdleNegativeBinomial,
+    KnownCV,
+    KnownCVWithProcessError,
+    Lognormal,
+    LogResponse,
+    NegativeBinomial,
+    Poisson,
+    Tweedie,
+    ZeroInflatedNegativeBinomial,
+)
+from ..fitting import (
+    Layout,
+    Measure,
+    Sampling,
+    Specification,
+    default_formula,
+    default_response,
+    presence_formula,
+    ratio_of_sums,
+    resolved_columns,
+)
+from ..formula import CONSTANT, Formula, Node, Response, evaluate, with_response
+from ..io import InputError, complaint, numbers, remark, require_choice, require_columns, resolve_column
+from ..logbook import share_of_baits_left
+from ..terms import FieldChoice
 from ._bayesian import BayesianMethods
-from ._default_formula import default_formula, default_response, presence_formula
 from ._estimator import IndexEstimator
-from ._field import FieldChoice
-from ._inputs import resolved_columns
-from ._layout import Layout
-from ._observed import Measure, ratio_of_sums
-from ._priors import Sampling
-from ._response import Response, with_response
-from ._specification import Specification
-from .families._binomial import Binomial
-from .families._censored import CensoredPoisson
-from .families._counts import HurdleNegativeBinomial, NegativeBinomial, Poisson, ZeroInflatedNegativeBinomial
-from .families._delta import DeltaGamma, DeltaLognormal
-from .families._family import Family
-from .families._positive import KnownCV, KnownCVWithProcessError, Lognormal, LogResponse
-from .families._tweedie import Tweedie
-from .formula._arithmetic import evaluate
-from .formula._formula import CONSTANT, Formula
-from .formula._syntax import Node
 
 FAMILIES: dict[str, type[Family]] = {
     family.name: family

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..io._messages import counted
-from ._fit import Fit
-from ._priors import chosen_priors
-from .formula._formula import CONSTANT, YEAR
+from ..fitting import Fit, chosen_priors
+from ..formula import CONSTANT, YEAR
+from ..io import counted
 
 if TYPE_CHECKING:
     from ._estimator import IndexEstimator

@@ -5,11 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..io._columns import find_column, require_columns
-from ..io._messages import InputError, counted, listed, nearest, remark, require_choice, warn
-from ..io._origin import complaint, source_of
-from ..io._values import numbers, require_valid
-from ..models._screening import Screen
+from ..fitting import Screen
+from ..io import (
+    InputError,
+    complaint,
+    counted,
+    find_column,
+    listed,
+    nearest,
+    numbers,
+    remark,
+    require_choice,
+    require_columns,
+    require_valid,
+    source_of,
+    warn,
+)
 from ._habitat import WHOLE_YEAR, Habitat
 from ._seasons import periods
 

@@ -6,11 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..inference._bounded import Objective
-from ..io._messages import InputError, remark
-from ..io._output import to_json, write_files
-from ..io._reading import Source, read_bytes
-from ..io._results import json_object, require_version
+from ..inference import Objective
+from ..io import InputError, Source, json_object, read_bytes, remark, require_version, to_json, write_files
 
 CHECKPOINT_VERSION = 1
 _SECONDS_APART = 5.0

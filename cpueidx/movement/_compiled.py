@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..inference._compilation import compiling
+from ..inference import compiling
 
 
 class Compiled:

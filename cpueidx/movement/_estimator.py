@@ -8,14 +8,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ..index._checks import plausibility, with_notes
-from ..inference._bounded import Box, Minimum, minimise
-from ..inference._curvature import Curvature
-from ..io._messages import Check, InputError, announce, listed
-from ..io._reading import Source
-from ..io._results import FAILED_NOTE
-from ..models._saving import save
-from ..models._summary import Summary
+from ..index import plausibility, with_notes
+from ..inference import Box, Curvature, Minimum, minimise
+from ..io import FAILED_NOTE, Check, InputError, Source, announce, listed
+from ..models import Summary, save
 from ._parameters import Parameters
 
 _LOCKED = 0.99

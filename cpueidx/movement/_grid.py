@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from ..io._messages import InputError, require_choice
-from ..spatial._distances import EARTH_RADIUS_KM, great_circle_km, round_land
+from ..io import InputError, require_choice
+from ..spatial import EARTH_RADIUS_KM, great_circle_km, round_land
 from ._parts import Part, RuleError
 
 DISTANCES = ("straight", "great_circle", "sea")

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..io._messages import InputError, counted, listed, nearest
+from ..io import InputError, counted, listed, nearest
 from ._grid import DISTANCES, Grid
 from ._parts import Part
 

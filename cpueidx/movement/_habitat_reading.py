@@ -8,14 +8,30 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..io._columns import find_column, require_columns, with_standard_names
-from ..io._grid import as_grid
-from ..io._layers import read_layers
-from ..io._messages import InputError, counted, listed, remark, warn
-from ..io._origin import LINE, complaint, header_of, source_of
-from ..io._reading import Reading, Source
-from ..io._survey import POSITIONS, position_columns
-from ..io._values import labels, numbers, require_complete, require_valid
+from ..io import (
+    LINE,
+    POSITIONS,
+    InputError,
+    Reading,
+    Source,
+    as_grid,
+    complaint,
+    counted,
+    find_column,
+    header_of,
+    labels,
+    listed,
+    numbers,
+    position_columns,
+    read_layers,
+    remark,
+    require_columns,
+    require_complete,
+    require_valid,
+    source_of,
+    warn,
+    with_standard_names,
+)
 from ._grid import Grid
 from ._habitat import DISTANCE_LAYERS, WHOLE_YEAR, Habitat, is_missing
 from ._seasons import in_order, periods

@@ -6,8 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from ..inference._bounded import Box
-from ..io._messages import InputError, nearest
+from ..inference import Box
+from ..io import InputError, nearest
 from ._parts import Estimate, with_estimates
 
 

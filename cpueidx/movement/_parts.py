@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 import jax.numpy as jnp
 import numpy as np
 
-from ..io._messages import InputError
+from ..io import InputError
 
 T = TypeVar("T")
 

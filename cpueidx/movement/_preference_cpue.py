@@ -11,16 +11,12 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from ..index._table import Series, index_table
-from ..inference._bounded import Minimum, minimise
-from ..io._messages import Check, InputError, counted, holding_messages, listed, require_choice, warn
-from ..io._origin import rows_of
-from ..io._survey import as_sets
-from ..io._values import numbers
-from ..models._observed import Measure, Observed, ratio_of_sums
-from ..models._response import with_response
-from ..models.families._positive import KnownCV
-from ..models.formula._syntax import Node
+from ..families import KnownCV
+from ..fitting import Measure, Observed, ratio_of_sums
+from ..formula import Node, with_response
+from ..index import Series, index_table
+from ..inference import Minimum, minimise
+from ..io import Check, InputError, as_sets, counted, holding_messages, listed, numbers, require_choice, rows_of, warn
 from ._cell_rates import cell_rates, locate
 from ._compiled import Compiled
 from ._estimator import ModeEstimator

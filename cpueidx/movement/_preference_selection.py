@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._batch import run_batch
-from ..diagnostics._selection import Selection
-from ..io._messages import InputError, holding_messages, remark, require_choice
-from ..io._survey import as_sets
+from ..diagnostics import Selection
+from ..inference import run_batch
+from ..io import InputError, as_sets, holding_messages, remark, require_choice
 from ._habitat import DISTANCE_LAYERS
 from ._preference_cpue import PreferenceCPUE
 from ._seasonal import has_distance

@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..io._messages import InputError
-from ..models.families._positive import KnownCV
+from ..families import KnownCV
+from ..io import InputError
 from ._compiled import Compiled
 from ._habitat import DISTANCE_LAYERS, Habitat, Period
 from ._moving import as_kernel, as_weights, departures, moved

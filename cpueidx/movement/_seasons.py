@@ -5,11 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..io._columns import find_column
-from ..io._dates import dates
-from ..io._messages import InputError
-from ..io._origin import complaint
-from ..io._values import labels, numbers, require_valid, row_labels
+from ..io import InputError, complaint, dates, find_column, labels, numbers, require_valid, row_labels
 
 _INITIALS = "JFMAMJJASOND"
 _SOUTHERN = {"summer": 0, "autumn": 1, "fall": 1, "winter": 2, "spring": 3}

@@ -10,14 +10,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from ..diagnostics._checks import mixing_checks
-from ..index._table import Series, index_table
-from ..inference._bounded import Box, Minimum, minimise
-from ..inference._bounded_sampling import sample_within
-from ..inference._convergence import r_hat_and_sample_size
-from ..inference._nuts import Chains
-from ..io._messages import InputError, counted, holding_messages, listed, nearest
-from ..io._reading import Source
+from ..diagnostics import mixing_checks
+from ..index import Series, index_table
+from ..inference import Box, Chains, Minimum, minimise, r_hat_and_sample_size, sample_within
+from ..io import InputError, Source, counted, holding_messages, listed, nearest
 from ._checkpoint import Checkpoint
 from ._estimator import ModeEstimator
 from ._parts import from_plain, parts_in, to_plain

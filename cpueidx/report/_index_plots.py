@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ._style import BLUE, ORANGE, WIDTH_INCHES, panels, shortened, with_gaps, years_along
+from ..io import BLUE, ORANGE, WIDTH_INCHES, panels, shortened, with_gaps, years_along
 
 _GREY = "#444444"
 

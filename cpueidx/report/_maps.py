@@ -10,13 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from scipy.spatial import KDTree
 
-from ..index._annual import Index
-from ..index._places import of_the_place
-from ..index._target import Places, Target
-from ..models._fit import Fit
-from ..models._latent import Rows
-from ..models._observed import Observed, Stations
-from ._style import WIDTH_INCHES, shortened
+from ..fitting import Fit, Observed, Stations
+from ..index import Index, Places, Target, of_the_place
+from ..io import WIDTH_INCHES, shortened
+from ..terms import Rows
 
 MOST_YEARS, _MOST_MAPPED = 5, 3000
 

@@ -1,9 +1,8 @@
 """The method in a paragraph, with its sources."""
 
-from ..index._annual import AGGREGATIONS, Index
-from ..models._fit import Fit
-from ..models._formula_parts import RandomIntercept, Smooth
-from ..models._observed import Observed
+from ..fitting import Fit, Observed
+from ..index import AGGREGATIONS, Index
+from ..terms import RandomIntercept, Smooth
 
 _LUO = (
     "Luo, J. (2020). Novel statistical analyses of longline survey data for improved indices of Atlantic halibut "

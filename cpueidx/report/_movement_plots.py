@@ -9,8 +9,8 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..movement._grid import Grid
-from ._style import BLUE, GREY, ORANGE, WIDTH_INCHES, panels, shortened
+from ..io import BLUE, GREY, ORANGE, WIDTH_INCHES, panels, shortened
+from ..movement import Grid
 
 
 def curves_figure(curves: pd.DataFrame, label: str = "Relative preference") -> Figure:

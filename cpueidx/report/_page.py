@@ -8,17 +8,25 @@ import pandas as pd
 
 from .. import diagnostics
 from ..diagnostics import Diagnostic
-from ..index._annual import Index
-from ..io._messages import holding_messages, listed
-from ..io._origin import source_of
-from ..io._survey import position_columns
-from ..models._estimator import IndexEstimator
-from ..models._fit import Fit
-from ._html import as_table, encoded, image, of_the_run, render
+from ..fitting import Fit
+from ..index import Index
+from ..io import (
+    as_table,
+    encoded,
+    holding_messages,
+    image,
+    listed,
+    of_the_run,
+    position_columns,
+    render,
+    source_of,
+    styled,
+    to_png,
+)
+from ..models import IndexEstimator
 from ._index_plots import comparison_figure, distribution_figure, index_figure, regions_figure
 from ._maps import map_figure, shows_every_year, year_maps, years_figure
 from ._method import method
-from ._style import styled, to_png
 
 _MOST_ROWS = 60
 _CAPTIONS = {

@@ -9,14 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..movement._parts import parts_in
-from ..movement.population import Distance, Layer, PreferenceMovement, Run
-from ..movement.population._selectivities import Flat, Selectivity
-from ..movement.population._world import each
-from ._html import Item, sections_page
+from ..io import BLUE, GREY, ORANGE, Item, panels, sections_page, shortened, years_along
+from ..movement import Distance, Flat, Layer, PreferenceMovement, Run, Selectivity, each, parts_in
 from ._index_plots import index_figure
 from ._movement_plots import curves_figure, grid_maps, profiles_figure
-from ._style import BLUE, GREY, ORANGE, panels, shortened, years_along
 
 _MOST_PANELS = 18
 

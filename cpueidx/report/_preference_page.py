@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._batch import run_batch
 from ..diagnostics import Diagnostic
-from ..diagnostics._residual_gam import ResidualGAM
-from ..io._messages import InputError, holding_messages, listed
-from ..io._origin import source_of
-from ..movement import PreferenceCPUE
-from ..movement._seasonal import has_distance
-from ._html import Item, sections_page
+from ..inference import run_batch
+from ..io import InputError, Item, holding_messages, listed, sections_page, source_of
+from ..models import ResidualGAM
+from ..movement import PreferenceCPUE, has_distance
 from ._index_plots import index_figure
 from ._movement_plots import curves_figure, grid_maps, profiles_figure, residuals_figure, surface_figure
 from ._page import index_columns, lines_by_reason

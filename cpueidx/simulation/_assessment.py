@@ -10,15 +10,23 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from ..index._table import Series, index_table
-from ..io._archive import pack, unpack
-from ..io._messages import InputError, holding_messages, listed, nearest, warn
-from ..movement import Estimate, Grid, SpatialPopulationModel, read_spm
+from ..index import Series, index_table
+from ..io import InputError, holding_messages, listed, nearest, pack, unpack, warn
+from ..movement import (
+    AnyLayer,
+    Estimate,
+    Grid,
+    Movement,
+    Number,
+    Process,
+    SpatialPopulationModel,
+    contents,
+    from_plain,
+    parts_in,
+    read_spm,
+    to_plain,
+)
 from ..movement import population as p
-from ..movement._parts import Number, contents, from_plain, parts_in, to_plain
-from ..movement.population._layers import AnyLayer
-from ..movement.population._movements import Movement
-from ..movement.population._world import Process
 from ._scenario import Sample
 
 _AGE_SAMPLE, _TAG_DISPERSION = 150.0, 1.2

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..io._messages import InputError, nearest
+from ..io import InputError, nearest
 from ._fishers import FISHERS
 from ._fishing import fished
 from ._resources import DAYS, RESOURCES
@@ -144,7 +144,7 @@ class Fishery:
 
     @property
     def _estimators(self) -> dict[str, Any]:
-        from ..models._standardised import StandardisedCPUE
+        from ..models import StandardisedCPUE
 
         formula = "catch ~ year + {}vessel + offset(log(effort))"
         return {

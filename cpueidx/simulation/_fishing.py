@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..io._messages import InputError, counted, remark
+from ..io import InputError, counted, remark
 from ._fishers import FISHERS, Season
 from ._resources import DAYS, MEAN_SST, RESOURCES, SEASON_OF_DAY, SST_SD, Move, Sea, places
 from ._scenario import Sample

@@ -11,10 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._messages import InputError, remark
-from ..io._output import require_writable, to_json, write_files
-from ..io._reading import Source, read_bytes
-from ..io._results import json_object, require_version
+from ..io import (
+    InputError,
+    Source,
+    json_object,
+    read_bytes,
+    remark,
+    require_version,
+    require_writable,
+    to_json,
+    write_files,
+)
 
 REPLICATE_VERSION = 1
 

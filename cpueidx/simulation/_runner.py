@@ -9,12 +9,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._batch import as_finished
-from ..index._table import Series, index_table
-from ..io._messages import InputError, counted, warn
-from ..io._reading import Source
-from ..io._results import FAILED_NOTE
-from ..io._values import numbers
+from ..index import Series, index_table
+from ..inference import as_finished
+from ..io import FAILED_NOTE, InputError, Source, counted, numbers, warn
 from ._replicates import Replicates
 from ._scenario import Sample
 from ._study import Study

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..io._messages import InputError
-from ..io._output import to_csv, write_files
-from ..io._reading import Source
+from ..io import InputError, Source, to_csv, write_files
 
 _PAIR = ["scenario", "estimator"]
 _NUMBERS = ["year", "truth", "estimate", "lower", "upper", "cv", "change_se"]
@@ -72,7 +70,7 @@ class Study:
 
     def save(self, folder: Source, *, decline: float | None = None, title: str = "Simulation study") -> None:
         """Write study.html, and the summary, the years and every result as CSV. A ``decline`` adds its power."""
-        from ..report._study_page import study_page
+        from ._study_page import study_page
 
         summary = self._with_power(decline)
         tables = {"summary": summary, "by_year": self.by_year, "results": self.results}

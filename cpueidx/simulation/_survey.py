@@ -10,21 +10,11 @@ import pandas as pd
 from scipy.spatial import KDTree
 from sklearn.base import clone
 
-from ..index._cells import cells_of_year
-from ..index._model_based import reference_places
-from ..index._options import Options
-from ..index._places import grid_cells
-from ..index._table import index_table
-from ..index._target import Places, Target
-from ..inference._derivatives import evaluate
-from ..io._columns import HOOK_OUTCOMES
-from ..io._messages import InputError, holding_messages, remark
-from ..io._values import numbers
-from ..models._estimator import IndexEstimator
-from ..models._field import Field
-from ..models._formula_parts import RandomIntercept
-from ..models._latent import Rows
-from ..models._set_noise import SetNoise
+from ..index import Options, Places, Target, cells_of_year, grid_cells, index_table, reference_places
+from ..inference import evaluate
+from ..io import HOOK_OUTCOMES, InputError, holding_messages, numbers, remark
+from ..models import IndexEstimator
+from ..terms import Field, RandomIntercept, Rows, SetNoise
 from ._scenario import Sample
 
 _MOST_CELLS = 1_000  # an exact field is drawn at all the stations and cells of a year at once

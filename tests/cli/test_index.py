@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from cpueidx.inference import _optimiser
+from cpueidx.inference.laplace import _optimiser
 from tests.support import ROOT, shared
 
 EXAMPLE = ROOT / "models" / "halibut" / "halibut.csv"

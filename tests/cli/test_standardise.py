@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpueidx.inference._convergence import import_arviz
+from cpueidx.inference.mcmc._convergence import import_arviz
 from tests.support import ROOT, logbook
 
 EXAMPLE = ROOT / "models" / "swordfish" / "swordfish.csv"

@@ -5,7 +5,7 @@ from scipy import stats
 
 from cpueidx import AnalysisWarning, BaitLoss, HookCompetition, InputError
 from cpueidx.diagnostics import bait_loss_anova, compare_models
-from cpueidx.inference import _optimiser
+from cpueidx.inference.laplace import _optimiser
 from tests.support import hook_chances, hook_survey, square_grid
 
 

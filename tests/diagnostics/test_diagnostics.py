@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from cpueidx import HookCompetition, InputError, Kriging, NegativeBinomialCPUE, ResidualGAM, StandardisedCPUE
 from cpueidx import diagnostics as d
 from cpueidx.diagnostics._patterns import _moran
-from cpueidx.report._style import to_png
+from cpueidx.io.pages._style import to_png
 from tests.support import hook_survey, logbook, square_grid, with_counts
 
 SETS = logbook()

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from cpueidx import AnalysisWarning, BaitLoss, HookCompetition, InputError, Kriging, StandardisedCPUE
-from cpueidx.inference import _pair_sums
+from cpueidx.inference.predict import _pair_sums
 from tests.support import hook_survey, in_degrees, matern, parameters, square_grid
 
 GRID = square_grid(14)

@@ -9,14 +9,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cpueidx
-from cpueidx.inference._component import split
+from cpueidx.families._gaussian import Gaussian
 from cpueidx.inference._derivatives import differentiate
-from cpueidx.inference._design import Coded, Dense, Design
-from cpueidx.inference._laplace import Laplace
-from cpueidx.inference._linear_algebra import independent_columns
-from cpueidx.inference._optimiser import maximise
-from cpueidx.inference._problem import Effect, IndependentTerm, Problem
-from cpueidx.models.families._gaussian import Gaussian
+from cpueidx.inference.laplace._component import split
+from cpueidx.inference.laplace._laplace import Laplace
+from cpueidx.inference.laplace._optimiser import maximise
+from cpueidx.inference.laplace._problem import Effect, IndependentTerm, Problem
+from cpueidx.inference.linalg._dense import independent_columns
+from cpueidx.inference.linalg._design import Coded, Dense, Design
 from tests.support import hook_survey
 
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from cpueidx.inference import _elimination
-from cpueidx.inference._elimination import Elimination, Pattern
-from cpueidx.inference._sparse_cholesky import SparseCholesky
+from cpueidx.inference.linalg import _elimination
+from cpueidx.inference.linalg._elimination import Elimination, Pattern
+from cpueidx.inference.linalg._sparse_cholesky import SparseCholesky
 
 
 def lattice(side, layers):

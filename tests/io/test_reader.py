@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import cpueidx
 from cpueidx import AnalysisWarning, InputError, read_grid, read_strata, read_survey
-from cpueidx.io import _binary, _reading
-from cpueidx.io._dates import dates
+from cpueidx.io.tables import _binary, _reading
+from cpueidx.io.tables._dates import dates
 
 HOOKS = """year,longitude,latitude,soak,depth,stratum,baited,target,other,empty,effort
 2020,-63.25,43.5,480,120.5,Banc-Sud,100,3,20,177,1000

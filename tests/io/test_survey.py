@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from cpueidx import InputError, read_survey
-from cpueidx.io._output import to_csv, write_files
+from cpueidx.io.results._output import to_csv, write_files
 
 THESIS = """YEAR,STATION,STRATUM ID,SOAKMINP3P1,P1LONG,P1LAT,P1DEPTH,EMPTY UNBAITED,EMPTY BAITED,MISS BROKEN,HALIBUT,\
 OTHER SPECIES,HOOKS SAMPLED,STRATUM ID ALT

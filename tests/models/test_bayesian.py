@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from cpueidx import AnalysisWarning, InputError, LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, diagnostics
-from cpueidx.inference._convergence import import_arviz
+from cpueidx.inference.mcmc._convergence import import_arviz
 from tests.support import logbook, parameters
 
 SETS = pd.DataFrame({"year": np.repeat([2020, 2021], 12), "catch": [0] * 12 + [3, 1, 0, 2, 5, 2, 1, 4, 2, 0, 3, 2]})

@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+from cpueidx.families._positive import KnownCV, KnownCVWithProcessError
+from cpueidx.families._special import log_gamma
 from cpueidx.inference._derivatives import differentiate, evaluate
 from cpueidx.models._standardised import FAMILIES
-from cpueidx.models.families._positive import KnownCV, KnownCVWithProcessError
-from cpueidx.models.families._special import log_gamma
 
 EVERY = {**FAMILIES, "known cv": KnownCV, "process error": KnownCVWithProcessError}
 

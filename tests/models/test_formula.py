@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from cpueidx import InputError
-from cpueidx.models._inputs import resolved_columns
-from cpueidx.models._predictor import FixedPredictor
-from cpueidx.models.families._family import Freedom
-from cpueidx.models.formula._formula import Formula
+from cpueidx.families._family import Freedom
+from cpueidx.fitting._inputs import resolved_columns
+from cpueidx.formula._formula import Formula
+from cpueidx.terms._fixed import FixedPredictor
 
 TABLE = pd.DataFrame(
     {"a": list("ppqqrr") * 3, "b": list("uv") * 9, "z": np.sqrt(np.arange(1.0, 19)), "w": np.cos(range(18))}

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import cpueidx
 from cpueidx import diagnostics
-from cpueidx.inference._convergence import import_arviz
+from cpueidx.inference.mcmc._convergence import import_arviz
 from tests.glm_cases import load
 from tests.support import reference, shared
 

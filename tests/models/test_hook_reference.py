@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cpueidx
-from cpueidx.index._cells import Stations, domain_shape
+from cpueidx.fitting._observed import Stations
+from cpueidx.index._cells import domain_shape
 from cpueidx.index._options import Options
 from cpueidx.spatial._tiles import tile_areas
 from tests.support import reference, shared

@@ -11,13 +11,13 @@ from scipy.spatial.distance import cdist, pdist
 
 import cpueidx
 from cpueidx import AnalysisWarning, HookCompetition, InputError, NegativeBinomialCPUE, StandardisedCPUE
-from cpueidx.io._boundary import Boundary
-from cpueidx.models import _layout
-from cpueidx.models._mesh_term import TIME_FIELDS, Layers, Space, Surface
+from cpueidx.inference._derivatives import _meshes
+from cpueidx.io.domains._boundary import Boundary
 from cpueidx.models._standardised import FAMILIES
 from cpueidx.spatial._lattice import lattice_mesh
 from cpueidx.spatial._mesh import Mesh
 from cpueidx.spatial._thinning import thinned_mesh
+from cpueidx.terms._mesh_covariance import TIME_FIELDS, Layers, Space, Surface
 from tests.support import hook_survey, in_degrees, matern, parameters, square_grid, trawl_survey
 
 COARSE = {"formula": "catch ~ year", "time_field": "iid", "mesh_spacing": 26}
@@ -147,7 +147,7 @@ def test_the_hook_model_approaches_the_exact_one_as_the_mesh_gets_finer():
 
 
 def test_a_mesh_is_chosen_where_the_exact_field_would_be_slow(survey, monkeypatch, caplog):
-    monkeypatch.setattr(_layout, "_SLOW", 1e5)
+    monkeypatch.setattr(_meshes, "_SLOW", 1e5)
     with caplog.at_level(logging.INFO, "cpueidx"):
         assert NegativeBinomialCPUE(field="exact").fit(survey[0])._fit.mesh is None
         assert "mesh" not in caplog.text

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpueidx
 from cpueidx import InputError, load
-from cpueidx.models import _model, _sampled_model
+from cpueidx.analysis._settings import _model
 from tests.support import CORRECTED, ROOT, hook_survey, in_degrees, logbook, square_grid, without_target
 
 HOOKS, LOGBOOK = hook_survey(n=25), logbook(n=200)
@@ -42,8 +42,8 @@ CASES = {
 def test_a_loaded_fit_predicts_and_aggregates_on_a_new_grid_without_refitting(name, tmp_path, monkeypatch):
     model, sets = CASES[name]
     model.fit(sets).save(tmp_path / "fit.cpueidx")
-    monkeypatch.delattr(_model, "maximise")
-    monkeypatch.delattr(_sampled_model, "sample")
+    monkeypatch.delattr(_solution, "maximise")
+    monkeypatch.delattr(_sampled, "sample")
 
     loaded = load(tmp_path / "fit.cpueidx")
 

@@ -10,7 +10,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from cpueidx.inference import _optimiser
+from cpueidx.inference.laplace import _optimiser
 from tests.support import hook_survey, in_degrees, logbook, without_target
 
 HOSTILE = [

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from ...io._messages import InputError, counted, nearest
+from ...io import InputError, counted, nearest
 from .._parts import Estimate, RuleError
 from ._syntax import Word, Written
 

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from ...io._messages import InputError, counted, listed, nearest, remark, warn
-from ...io._reading import Source
+from ...io import InputError, Source, counted, listed, nearest, remark, warn
 from .. import population
 from .._grid import Grid
 from .._parts import parts_in

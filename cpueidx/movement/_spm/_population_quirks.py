@@ -9,7 +9,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 from scipy.spatial.distance import cdist
 
-from ...spatial._distances import great_circle_km
+from ...spatial import great_circle_km
 from .. import population
 from .._grid import MOST_CELLS_WITH_DISTANCES, Grid
 from .._parameters import Parameters

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...io._messages import InputError, counted, listed, nearest
-from ...io._reading import Source
+from ...io import InputError, Source, counted, listed, nearest
 from .._compiled import Compiled
 from .._parts import parts_in
 from ..population import Population, Run

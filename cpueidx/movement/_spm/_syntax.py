@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ...io._encoding import as_utf8
-from ...io._messages import InputError, holding_messages, nearest, warn
-from ...io._reading import Source, read_bytes
+from ...io import InputError, Source, as_utf8, holding_messages, nearest, read_bytes, warn
 
 _MOST_WORDS, _MOST_FILES, _MOST_DEPTH = 20_000_000, 5_000, 50
 _MOST_IN_A_RANGE = 100_000

@@ -9,10 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from ...io._columns import require_columns
-from ...io._messages import InputError, listed, warn
-from ...io._origin import complaint, source_of
-from ...io._values import label, numbers, require_complete, require_valid
+from ...io import (
+    InputError,
+    complaint,
+    label,
+    listed,
+    numbers,
+    require_columns,
+    require_complete,
+    require_valid,
+    source_of,
+    warn,
+)
 from .._compiled import Compiled
 from .._parameters import Parameters
 from .._parts import parts_in

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 
-from ...models.families._positive import KnownCV
+from ...families import KnownCV
 from .._parts import Number
 from ._world import Component, floored
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...io._messages import Check, InputError, counted, listed
+from ...io import Check, InputError, counted, listed
 from ._world import World
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ...io._messages import nearest
+from ...io import nearest
 from .._parts import Part, RuleError, parts_in, vector
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
 
-from ...io._messages import InputError
+from ...io import InputError
 from .._parts import Estimate, Number, Part
 from ._functions import LOG_ZERO, Guessing, Preference, location, width
 

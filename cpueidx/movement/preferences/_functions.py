@@ -9,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from ...io._messages import InputError, listed
-from ...io._values import label, labels
+from ...io import InputError, label, labels, listed
 from .._parts import Estimate, Number, Part, RuleError, vector
 
 LOG_ZERO = -1e100

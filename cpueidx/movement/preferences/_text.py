@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...io._messages import InputError, nearest
-from ...models.formula._syntax import Node, parse
+from ...formula import Node, parse
+from ...io import InputError, nearest
 from .._parts import Estimate, contents
 from . import _copulas, _functions
 from ._copulas import IndependenceCopula, Margin

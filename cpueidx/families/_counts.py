@@ -1,0 +1,161 @@
+"""Counts of fish. NB2 has variance ``mean + mean**2 / theta``."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+from scipy.special import expit, gammaln
+
+from ..inference import RowFunction
+from ._binomial import log_expit
+from ._distributions import AboveZero, WithZeros, negative_binomial
+from ._family import CatchFamily, Data, Distribution, Freedom, Predictors, logit_share_positive
+from ._special import log_rising_ratio
+
+_NO_EXTRA_VARIANCE = "the counts vary no more than Poisson counts do, so theta is infinite and has no SE"
+
+
+class Poisson(CatchFamily):
+    name = "poisson"
+    description = "a Poisson distribution and a log link"
+    predictors: ClassVar[tuple[str, ...]] = ("log_mean",)
+    response_kind = "count"
+    overdispersion_advice = "Use --model nb2, or --set-noise."
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        return data["y"] * eta[0] - jnp.exp(eta[0])
+
+    @classmethod
+    def constant(cls, data: Data) -> np.ndarray:
+        return -gammaln(data["y"] + 1.0)
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        return stats.poisson(np.exp(eta[0]))
+
+
+class NegativeBinomial(Poisson):
+    name = "nb2"
+    description = "a negative binomial distribution (NB2) and a log link"
+    predictors: ClassVar[tuple[str, ...]] = ("log_mean", "log_theta")
+    overdispersion_advice = ""
+    boundaries: ClassVar = {("log_theta", 1): f"{_NO_EXTRA_VARIANCE}. The fit is that of --model poisson."}
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        return cls._kernel(eta, data) + cls._normaliser(eta, data)
+
+    @classmethod
+    def separated(cls) -> tuple[RowFunction, RowFunction]:
+        return cls._kernel, cls._normaliser
+
+    @staticmethod
+    def _normaliser(eta: Predictors, data: Data) -> jax.Array:
+        return log_rising_ratio(data["y"], eta[-1])
+
+    @classmethod
+    def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
+        return _nb2_kernel(data["y"], eta[0], eta[1])
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        return negative_binomial(eta[0], eta[1])
+
+
+class ZeroInflatedNegativeBinomial(NegativeBinomial):
+    """An excess zero with some probability, and otherwise NB2, which has zeros of its own."""
+
+    name = "zinb"
+    description = "a zero-inflated negative binomial distribution"
+    predictors = ("log_mean", "logit_excess_zero", "log_theta")
+    in_mean = located = (0, 1)
+    limits: ClassVar = {
+        **CatchFamily.limits,
+        ("logit_excess_zero", -1): "no zeros",
+        ("logit_excess_zero", 1): "no catch",
+    }
+    boundaries: ClassVar = {
+        ("log_theta", 1): f"{_NO_EXTRA_VARIANCE}. The fit is a zero-inflated Poisson.",
+        ("logit_excess_zero", -1): (
+            "there are no excess zeros beyond those of the NB2 itself, so their probability is 0 and has no SE. "
+            "--model nb2, or a shorter --zero-formula, gives the same fit."
+        ),
+    }
+
+    @classmethod
+    def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
+        count = _nb2_kernel(data["y"], eta[0], eta[2])
+        is_zero = data["y"] == 0
+        either = jnp.log(jnp.exp(eta[1]) + jnp.exp(jnp.where(is_zero, count, 0.0)))
+        return jnp.where(is_zero, either, count) + log_expit(-eta[1])
+
+    @classmethod
+    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+        return jnp.exp(eta[0] + log_expit(-eta[1]))
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        return WithZeros(expit(eta[1]), negative_binomial(eta[0], eta[2]))
+
+    @classmethod
+    def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
+        return [super().start(data, offsets)[0], offsets[1] - offsets[1].mean() - 2.0, 0.0]
+
+    @classmethod
+    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+        if predictor == 1:
+            return Freedom((data["y"] > 0) | (limits[0] < 0), data["y"] == 0)
+        return super().freedom(predictor, data, limits)
+
+
+class HurdleNegativeBinomial(NegativeBinomial):
+    """A catch with some probability, and then NB2 without its zeros."""
+
+    name = "hurdle-nb2"
+    description = "a hurdle for any catch and a truncated negative binomial distribution for its size"
+    predictors = ("log_mean", "logit_positive", "log_theta")
+    in_mean = (0, 1, 2)
+    located = (0, 1)
+    zero_part_is_presence = True
+    limits: ClassVar = {
+        ("log_mean", -1): "no catch of more than one fish",
+        ("logit_positive", -1): "no catch",
+        ("logit_positive", 1): "no zeros",
+    }
+    boundaries: ClassVar = {("log_theta", 1): f"{_NO_EXTRA_VARIANCE}. The fit is a hurdle Poisson."}
+
+    @classmethod
+    def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
+        caught = _nb2_kernel(data["y"], eta[0], eta[2]) - _log_above_zero(eta[0], eta[2]) + log_expit(eta[1])
+        return jnp.where(data["y"] > 0, caught, log_expit(-eta[1]))
+
+    @classmethod
+    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+        return jnp.exp(eta[0] - _log_above_zero(eta[0], eta[2]) + log_expit(eta[1]))
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        return WithZeros(expit(-eta[1]), AboveZero(eta[0], eta[2]))
+
+    @classmethod
+    def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
+        return [super().start(data, offsets)[0], logit_share_positive(data["y"], offsets[1]), 0.0]
+
+    @classmethod
+    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+        y = data["y"]
+        silent = (y == 0) | (limits[0] < 0)
+        return [Freedom(y <= 1, y == 0), Freedom(y == 0, y > 0), Freedom(silent, silent)][predictor]
+
+
+def _nb2_kernel(y: Any, log_mean: Any, log_theta: Any) -> jax.Array:
+    """At ``y = 0`` this is the whole log probability."""
+    spread = jnp.log1p(jnp.exp(log_mean - log_theta))
+    return y * log_mean - (y + jnp.exp(log_theta)) * spread
+
+
+def _log_above_zero(log_mean: Any, log_theta: Any) -> jax.Array:
+    return jnp.log(-jnp.expm1(-jnp.exp(log_theta) * jnp.log1p(jnp.exp(log_mean - log_theta))))

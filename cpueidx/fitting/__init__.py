@@ -1,0 +1,36 @@
+"""A model's specification, and its fit to the sets. Private."""
+
+from typing import TYPE_CHECKING
+
+from .. import _lazy_exports
+
+if TYPE_CHECKING:
+    from ._coordinates import Chart
+    from ._default_formula import (
+        default_formula,
+        default_response,
+        gear_column,
+        plain_formula,
+        presence_formula,
+        unlinked_years,
+    )
+    from ._findings import report_findings, report_new_levels
+    from ._fit import Fit
+    from ._hook_sets import (
+        leave_out_few_hooks,
+        lost_and_sampled,
+        outcome_columns,
+        outcome_counts,
+        sampled_hooks,
+        yearly_formula,
+    )
+    from ._inputs import checked_columns, checked_weights, resolved_columns
+    from ._meshes import WITHOUT_FIELD, Layout, settled_arguments
+    from ._model import Specification
+    from ._observed import NO_MODEL, Measure, Observed, Stations, ratio_of_sums
+    from ._priors import DEFAULT_SD, Sampling, chosen_priors
+    from ._sampled import SampledModel
+    from ._screening import Screen
+    from ._solution import Model
+else:
+    __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -1,0 +1,81 @@
+"""A model fitted by MCMC."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..families import Freedom
+from ..inference import Mode, Points, Posterior, Request, SampledPrediction, evaluate, r_hat_and_sample_size, sample
+from ..terms import FixedPredictor, Limit
+from ._priors import penalty
+from ._solution import Model
+
+
+class SampledModel(Model):
+    """``optimum`` is the posterior mode, and ``log_likelihood`` is at the posterior means."""
+
+    posterior: Posterior
+
+    @property
+    def estimates(self) -> np.ndarray:
+        return self._means.parameters[0, 0]
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return np.atleast_2d(np.cov(self.posterior.parameters.reshape(self.posterior.size, -1).T))
+
+    @property
+    def limits(self) -> list[tuple[int, FixedPredictor, Limit]]:
+        """The prior keeps these levels finite, but the user should know that it is the prior that does."""
+        unbounded = super()._learn_predictors(self.problem.data)
+        return [(k, predictor, limit) for k, predictor in enumerate(unbounded) for limit in predictor.limits]
+
+    @cached_property
+    def convergence(self) -> tuple[np.ndarray, np.ndarray]:
+        """R-hat and effective sample size of the parameters, then of the latent values."""
+        return r_hat_and_sample_size(np.concatenate([self.posterior.parameters, self.posterior.latent_values], axis=2))
+
+    def state(self) -> dict[str, Any]:
+        names = ("parameters", "latent_values", "log_density", "statistics")
+        return super().state() | {"draws": {name: getattr(self.posterior, name) for name in names}}
+
+    def parameter_table(self) -> pd.DataFrame:
+        r_hat, size = (values[: len(self.names)] for values in self.convergence)
+        se = np.sqrt(self.covariance.diagonal())
+        return pd.DataFrame({"name": self.names, "estimate": self.estimates, "se": se, "r_hat": r_hat, "ess": size})
+
+    def predict(self, points: Points) -> SampledPrediction:
+        return SampledPrediction(self.posterior, points)
+
+    def totals(self, requests: Iterable[Request], correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        draws = np.concatenate([self.posterior.totals(own.function, own.locate, own.weights) for own in requests])
+        return draws.mean(axis=1), np.atleast_2d(np.cov(draws)), draws
+
+    def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:
+        return self.posterior.fitted_predictors(random.integers(self.posterior.size, size=1))[..., 0]
+
+    def _learn_predictors(self, data: Mapping[str, np.ndarray]) -> list[FixedPredictor]:
+        never, specification = np.zeros(len(self.rows), bool), self.specification
+        bounded = Freedom(never, never)
+        return [FixedPredictor(f, self.rows.table, specification.columns, bounded) for f in specification.formulas]
+
+    def _estimate(self, stored: Mapping[str, Any] | None) -> None:
+        sampling = self.specification.sampling
+        assert sampling is not None
+        self.problem = problem = replace(self.problem, penalty=penalty(self.names, self.predictors, sampling.priors))
+        if stored:
+            self.optimum, self.posterior = self._restore(stored), Posterior(problem, **stored["draws"])
+        else:
+            self.optimum, parts = self._maximise(), self.family.separated()
+            self.posterior = sample(problem, parts, self.optimum, sampling.chains, sampling.draws, sampling.seed)
+        self._means = self.posterior.averaged()
+        self.fitted_predictors = self._means.fitted_predictors(np.zeros(1, int))[..., 0]
+        log_density = evaluate(problem.log_density, self.fitted_predictors, problem.data)
+        self.log_likelihood = self.constant + float(problem.weights @ log_density)
+
+    def _latent_estimates(self, mode: Mode) -> np.ndarray:
+        return self._means.latent_values[0, 0]

@@ -1,0 +1,145 @@
+"""R's algebra of terms: what ``a * b``, ``a / b``, ``(a + b)^2`` and ``- a`` expand to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from ..io import InputError
+from ._syntax import Node, parse
+
+Term = tuple[Node, ...]
+"""The variables that a term multiplies. The intercept has none."""
+
+YEAR = Node("name", "year")
+_MOST_TERMS = 500
+
+
+@dataclass(frozen=True)
+class Formula:
+    """``terms`` keeps the order in which they were written, and leaves out the intercept, offsets and fields."""
+
+    response: Node | None
+    intercept: bool
+    terms: tuple[Term, ...]
+    offsets: tuple[Node, ...]
+    fields: tuple[Node, ...] = ()
+
+    @classmethod
+    def read(cls, text: str) -> "Formula":
+        response, right = parse(text)
+        terms = _expand(_with_standard_year(right), [()])
+        offsets = [term for term in terms if any(variable.is_call("offset") for variable in term)]
+        if any(len(term) > 1 or len(term[0].arguments) != 1 for term in offsets):
+            raise InputError(f"In {text!r}, offset() must stand alone and hold one expression.")
+        if any(
+            len(term) > 1 and (node.is_call("s", "field") or node.kind == "brackets") for term in terms for node in term
+        ):
+            raise InputError(
+                f"In the formula {text!r}, a smooth, field or random intercept cannot be in an interaction."
+            )
+        fields = tuple(term[0] for term in terms if term and term[0].is_call("field"))
+        kept = tuple(term for term in terms if term and term not in offsets and term[0] not in fields)
+        return cls(response, () in terms, kept, tuple(term[0].arguments[0] for term in offsets), fields)
+
+    def __str__(self) -> str:
+        parts = [
+            *map(term_label, self.terms),
+            *(f"offset({offset})" for offset in self.offsets),
+            *map(str, self.fields),
+        ]
+        right = " + ".join(parts if self.intercept else ["0", *parts]) or "1"
+        return f"{self.response or ''} ~ {right}".strip()
+
+    def names(self, groups: bool = True) -> list[str]:
+        """The columns that the right side reads, with or without those that only random intercepts do."""
+        variables = [variable for term in self.terms if groups or not grouping(term) for variable in term]
+        return list(dict.fromkeys(name for variable in (*variables, *self.offsets) for name in variable.names()))
+
+    def with_terms(self, terms: Sequence[Term]) -> "Formula":
+        return replace(self, terms=tuple(terms))
+
+    def by_year(self) -> "Formula":
+        """With an intercept for each year in place of the one intercept."""
+        return replace(self, intercept=False, terms=((YEAR,), *(term for term in self.terms if term != (YEAR,))))
+
+
+CONSTANT = Formula(None, True, (), ())
+
+
+def grouping(term: Term) -> Term:
+    """The factors whose levels a random intercept has; none for any other term."""
+    return _expand(term[0].arguments[0].arguments[1])[0] if term and term[0].kind == "brackets" else ()
+
+
+def term_label(term: Term) -> str:
+    return ":".join(map(str, term))
+
+
+def _with_standard_year(node: Node) -> Node:
+    """``YEAR`` and ``factor(year)`` are both just ``year``, which is always a factor."""
+    inner = node.arguments[0] if node.is_call("factor", "as.factor") and len(node.arguments) == 1 else node
+    if inner.kind == "name" and inner.text.casefold() == "year":
+        return YEAR
+    if node.kind == "call":
+        return node
+    return replace(node, arguments=tuple(map(_with_standard_year, node.arguments)))
+
+
+def _expand(node: Node, before: Sequence[Term] = ()) -> list[Term]:
+    """The terms of ``before + node``."""
+    if node.is_operator("+", "-"):
+        terms = _expand(node.arguments[0], before) if len(node.arguments) == 2 else list(before)
+        if node.text == "+":
+            return _expand(node.arguments[-1], terms)
+        unwanted = [set(term) for term in _expand(node.arguments[-1])]
+        return [term for term in terms if set(term) not in unwanted]
+    if node.kind == "number" and node.text == "0":
+        return [term for term in before if term]
+    return _distinct([*before, *_own_terms(node)])
+
+
+def _own_terms(node: Node) -> list[Term]:
+    if node.kind == "number" and node.text == "1":
+        return [()]
+    if node.kind == "brackets":
+        inner = node.arguments[0]
+        return _random_intercepts(inner) if inner.is_operator("|") else _expand(inner)
+    if node.kind in ("name", "call"):
+        return [(node,)]
+    if node.is_operator("^") and node.arguments[1].text in ("1", "2", "3", "4"):
+        terms = base = _expand(node.arguments[0])
+        if len(base) == 1:
+            raise InputError(f"In a formula, {node} is the same as {node.arguments[0]}. Write I({node}) for a power.")
+        for _ in range(int(node.arguments[1].text) - 1):
+            terms = _distinct([*terms, *_products(terms, base)])
+        return terms
+    if node.is_operator(":", "*", "/"):
+        left, right = map(_expand, node.arguments)
+        if node.text == "/":
+            return [*left, *_products([sum(left, ())], right)]
+        return _products(left, right) if node.text == ":" else [*left, *right, *_products(left, right)]
+    if node.is_operator("|"):
+        raise InputError(f"In a formula, {node} needs brackets round the random intercept, as in (1 | vessel).")
+    raise InputError(f"{node} is not a term of a formula. For arithmetic on columns, write it inside I().")
+
+
+def _random_intercepts(bar: Node) -> list[Term]:
+    """``(1 | a/b)`` is ``(1 | a) + (1 | a:b)``."""
+    one, groups = bar.arguments[0], _expand(bar.arguments[1])
+    if str(one) != "1" or not groups or not all(groups):
+        raise InputError(f"In the formula, ({bar}) is not available. Random terms are intercepts: (1 | vessel).")
+    joined = [reduce(lambda a, b: Node("operator", ":", (a, b)), group) for group in groups]
+    return [(Node("brackets", "", (Node("operator", "|", (one, group)),)),) for group in joined]
+
+
+def _products(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
+    return _distinct([tuple(dict.fromkeys(a + b)) for a in left for b in right])
+
+
+def _distinct(terms: Sequence[Term]) -> list[Term]:
+    first: dict[frozenset[Node], Term] = {}
+    for term in terms:
+        first.setdefault(frozenset(term), term)
+    if len(first) > _MOST_TERMS:
+        raise InputError(f"The formula expands to more than {_MOST_TERMS} terms. Use fewer interactions.")
+    return list(first.values())

@@ -1,0 +1,1 @@
+"""Objectives of bounded parameters, with no latent values."""

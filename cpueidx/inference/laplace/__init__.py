@@ -1,0 +1,1 @@
+"""The Laplace approximation, its exact gradient, and the search for its maximum."""

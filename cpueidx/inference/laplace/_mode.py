@@ -1,0 +1,331 @@
+"""The Laplace approximation of one component. ``Mode`` has a dense Cholesky factor; ``SparseMode`` replaces that.
+
+With ``f`` the rows' negative log-likelihood, ``Q`` the prior precision and ``H = Z' f'' Z + Q``, the
+objective is ``f + u'Qu / 2 - log|Q| / 2 + log|H| / 2`` at the ``u`` that minimises the first two terms.
+Its gradient comes from the implicit function theorem, so nothing differentiates the Newton loop.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from .._derivatives import Derivatives, differentiate
+from ..linalg._dense import ArrowCholesky, Cholesky
+from ..linalg._design import Design, spans
+from ._component import Component
+from ._problem import Prior
+
+DIFFERENCE = 1e-5
+"""The step of a difference by the parameters, on the scale of a linear predictor."""
+
+_MOST_NEWTON_STEPS = 200
+_LONGEST_STEP = 4.0  # on the scale of a linear predictor
+_SOLVED = 1e-17  # Newton decrement; log|H| feels an error in u at first order, hence the square of 3e-9
+_ROUNDING = 1e-9  # below this decrement, a step that gains nothing has met rounding error
+
+
+Blocks = Sequence[tuple[slice, slice, Any]]
+"""A matrix between latent values, as its blocks that are not zero."""
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The joint negative log density at some latent values."""
+
+    latent_values: np.ndarray
+    predictors: np.ndarray
+    rows: Derivatives
+    value: float
+    gradient: np.ndarray
+
+
+class Mode:
+    """A component at given local parameters, with its latent values at their mode.
+
+    The search starts from ``near``, an earlier mode, moved by ``shift``. Raises ``LinAlgError`` if it finds none.
+    """
+
+    _WORTH_KEEPING = 1e-4  # an old factor serves while each step with it cuts the decrement to this share
+
+    def __init__(
+        self, component: Component, parameters: np.ndarray, near: "Mode | None" = None, shift: Any = 0.0
+    ) -> None:
+        self.component = component
+        self.parameters = parameters
+        variance = slice(component.n_coefficients, None)
+        unchanged = near and np.array_equal(near.parameters[variance], parameters[variance])
+        self.priors: list[Prior] = near.priors if near and unchanged else component.priors(parameters)
+        self._fixed = component.fixed_predictors(parameters)
+        joint, self.factor = self._search(near, shift)
+        self.latent_values: np.ndarray = joint.latent_values
+        self.predictors = joint.predictors
+        self._normaliser: Derivatives | None = self._find_normaliser(near)
+        self.rows = self._with_normaliser(joint.rows)
+        self._unsolved = joint.gradient
+        prior_log_determinant = sum(prior.log_determinant for prior in self.priors)
+        normaliser = (self.rows.value - joint.rows.value).sum() if self._normaliser else 0.0
+        self.value = joint.value + normaliser + 0.5 * (self.factor.log_determinant - prior_log_determinant)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the latent values, given the data and the parameters."""
+        return self.factor.inverse()
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        component = self.component
+        result = component.to_coefficients(self.rows.first)
+        if not component.n_latent:
+            return result
+        for prior, places, span in self._by_effect():
+            values = self.latent_values[span]
+            quadratic = np.array([values @ (change @ values) for change in prior.precision_derivatives])
+            result[places] += 0.5 * (quadratic - prior.log_determinant_derivatives)
+        # Pulling back what is left of the inner gradient cancels its effect to first order.
+        return result + self.pull_back(self._unsolved, self.covariance)
+
+    def pull_back(self, vector: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        """The gradient of ``vector @ mode + trace(matrix @ H) / 2`` by the local parameters."""
+        component = self.component
+        by_row = self._trace_by_row(matrix)
+        adjoint = self.factor.solve(vector + component.to_latent(by_row))
+        through_mode = np.einsum("kln,ln->kn", self.rows.second, component.latent_predictors(adjoint))
+        result = component.to_coefficients(by_row - through_mode)
+        for number, (prior, places, span) in enumerate(self._by_effect()):
+            for place, change in zip(places, prior.precision_derivatives, strict=True):
+                result[place] -= adjoint[span] @ (change @ self.latent_values[span])
+            result[places] += 0.5 * self._traces(matrix, number, prior.precision_derivatives)
+        return result
+
+    def moved(self, parameters: np.ndarray) -> "Mode":
+        return Mode(self.component, parameters, self)
+
+    def nudged(self, step: np.ndarray) -> "Mode":
+        """At parameters so close that the mode's derivative all but finds the new one."""
+        return type(self)(self.component, self.parameters + step, self, self.sensitivity @ step)
+
+    def draw_error(self, random: np.random.Generator) -> np.ndarray:
+        """A draw of the latent values less their mode: normal, but about their mean."""
+        return self.skewness_shift + self.factor.draw(random)
+
+    def left_out_predictors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's predictors given only the other rows: their mean, and a square root of their covariance.
+
+        With ``V`` their covariance given all rows, and ``g`` and ``W`` the row's own gradient and Hessian, taking the
+        row out leaves covariance ``C = (I - V W)^-1 V`` and moves the mode by ``C g``. It also takes away the row's
+        own part of the skewness shift.
+        """
+        component, latent = self.component, list(self.component.latent)
+        mean, roots = self.predictors.copy(), np.zeros((len(self.predictors), *self.predictors.shape))
+        if not latent:
+            return mean, roots
+        given_all = np.zeros((len(component.rows), len(latent), len(latent)))
+        for a, b in combinations_with_replacement(range(len(latent)), 2):
+            given_all[:, a, b] = given_all[:, b, a] = self._paired(self.covariance, a, b)
+        own = self.rows.second[np.ix_(latent, latent)].transpose(2, 0, 1)
+        given_others = np.linalg.solve(np.eye(len(latent)) - given_all @ own, given_all)
+        variances, axes = np.linalg.eigh(given_others)
+        mean += component.latent_predictors(self.skewness_shift)
+        mean[latent] += np.einsum("nab,bn->an", given_others, self.rows.first[latent])
+        mean[latent] += np.einsum("nab,bn->an", given_all, self._trace_by_row(self.covariance)[latent])
+        roots[np.ix_(latent, latent)] = (axes * np.sqrt(np.maximum(variances, 0.0))[:, None]).transpose(1, 2, 0)
+        return mean, roots
+
+    def covariance_at(self, left: Design, rows: slice, right: Design, columns: slice) -> np.ndarray:
+        """Point by point, between two combinations of the latent values in two spans."""
+        return left.paired(self.covariance[rows, columns], right)
+
+    def times_covariance(self, right: np.ndarray) -> np.ndarray:
+        return self.covariance @ right
+
+    def cross(self, left: Design, weights: np.ndarray, right: Design) -> Any:
+        """``left' diag(weights) right``, in the form that ``correction_gradients`` takes."""
+        return left.cross(weights, right)
+
+    def correction_gradients(self, slopes: np.ndarray, matrices: Sequence[Blocks]) -> np.ndarray:
+        """For each row ``g`` of slopes and its matrix ``M``, the gradient of ``g' shift + tr(M H^-1) / 2``.
+
+        These are what skewness and variance add to a total's mean. The shift would need fourth derivatives, so the
+        gradient is by a difference for each local parameter, which serves any number of totals.
+        """
+        traces = self._half_traces(matrices)
+
+        def corrections(mode: Mode) -> np.ndarray:
+            return slopes @ mode.skewness_shift + traces(mode)
+
+        here, columns = corrections(self), []
+        for direction in np.eye(len(self.parameters)):
+            length = DIFFERENCE / self.component.reach(direction)
+            columns.append((corrections(self.nudged(length * direction)) - here) / length)
+        return np.array(columns).T
+
+    @cached_property
+    def skewness_shift(self) -> np.ndarray:
+        """The conditional mean of the latent values less their mode, to first order."""
+        return -self.factor.solve(self.component.to_latent(self._trace_by_row(self.covariance)))
+
+    @cached_property
+    def sensitivity(self) -> np.ndarray:
+        """The derivative of the mode (rows) by the local parameters (columns)."""
+        return -self.factor.solve(self._mixed_hessian)
+
+    def curvature(self) -> np.ndarray:
+        """A cheap Hessian by the local parameters: exact without latent values, a fair guess with them."""
+        component = self.component
+        result = np.zeros((len(self.parameters), len(self.parameters)))
+        fixed = slice(component.n_coefficients)
+        result[fixed, fixed] = _cross_products(self.rows.second, component.designs)
+        if component.n_latent:
+            variance = slice(component.n_coefficients, None)
+            through_mode = self._mixed_hessian.T @ self.sensitivity
+            result[fixed, fixed] += through_mode[fixed, fixed]
+            # The average information of the variance parameters, with a floor in case the mode is near zero.
+            changes = self._mixed_hessian[:, variance]
+            prior_part = sum(changes[span].T @ prior.solve(changes[span]) for prior, _, span in self._by_effect())
+            result[variance, variance] = 0.5 * (
+                prior_part + through_mode[variance, variance] + np.eye(changes.shape[1])
+            )
+        return result
+
+    def _half_traces(self, matrices: Sequence[Blocks]) -> Callable[[Any], np.ndarray]:
+        """What gives ``tr(M H^-1) / 2`` of each matrix, at this mode or a nudged one."""
+
+        def traces(mode: Mode) -> np.ndarray:
+            return 0.5 * np.array(
+                [
+                    sum(np.einsum("ij,ij->", block, mode.covariance[rows, columns]) for rows, columns, block in blocks)
+                    for blocks in matrices
+                ]
+            )
+
+        return traces
+
+    def _by_effect(self) -> "zip[tuple[Prior, np.ndarray, slice]]":
+        return zip(self.priors, self.component.effect_parameters, self.component.effect_spans, strict=True)
+
+    def _search(self, near: "Mode | None", shift: Any) -> tuple[Joint, Any]:
+        """Newton's method, with an old factor for as long as it serves."""
+        joint = self._joint(near.latent_values + shift if near else np.zeros(self.component.n_latent))
+        factor, is_exact, fresh = (near.factor, True, False) if near else (*self._factorise(joint), True)
+        previous = np.inf
+        for _ in range(_MOST_NEWTON_STEPS):
+            step = -factor.solve(joint.gradient)
+            decrement = -float(step @ joint.gradient)
+            if not np.isfinite(joint.value + decrement):
+                break
+            finished = decrement < _SOLVED or (0.5 * previous < decrement < _ROUNDING)
+            if finished and fresh:
+                if not is_exact:
+                    break
+                return joint, factor
+            if not fresh and (finished or decrement > self._WORTH_KEEPING * previous):
+                (factor, is_exact), fresh = self._factorise(joint), True
+                continue
+            joint, previous, fresh = self._advance(joint, step, decrement), decrement, False
+        raise np.linalg.LinAlgError("the latent values have no mode at these parameters")
+
+    def _advance(self, joint: Joint, step: np.ndarray, decrement: float) -> Joint:
+        length = 1.0
+        if decrement > 1e-3:
+            reach = np.abs(self.component.latent_predictors(step).T / self.component.units).max()
+            length = _LONGEST_STEP / max(reach, _LONGEST_STEP)
+        for _ in range(40):
+            trial = self._joint(joint.latent_values + length * step)
+            if trial.value <= joint.value - 1e-4 * length * decrement or decrement < 1e-6:
+                return trial
+            length /= 2.0
+        raise np.linalg.LinAlgError("no step lowers the joint density")
+
+    def _joint(self, latent_values: np.ndarray) -> Joint:
+        component = self.component
+        predictors = self._fixed + component.latent_predictors(latent_values)
+        rows = differentiate(component.log_density, predictors, component.data, component.latent, -component.weights)
+        pulls = [prior.precision @ latent_values[span] for prior, _, span in self._by_effect()]
+        pull = np.concatenate([np.zeros(0), *pulls])
+        value = float(rows.value.sum() + 0.5 * latent_values @ pull)
+        return Joint(latent_values, predictors, rows, value, component.to_latent(rows.first) + pull)
+
+    def _factorise(self, joint: Joint) -> tuple[Any, bool]:
+        """The Hessian's factor and True or, where it is not positive definite, one whose rows are less concave."""
+        second = joint.rows.second[np.ix_(self.component.latent, self.component.latent)]
+        with suppress(np.linalg.LinAlgError):
+            return self._factor(second), True
+        values, axes = np.linalg.eigh(second.transpose(2, 0, 1))
+        concave = np.einsum("nak,nk,nbk->abn", axes, np.minimum(values, 0.0), axes)
+        for share in (0.05, 0.25):
+            with suppress(np.linalg.LinAlgError):
+                return self._factor(second - share * concave), False
+        return self._factor(second - concave), False
+
+    def _factor(self, second: np.ndarray) -> Any:
+        """Given each row's second derivatives by the predictors that have latent values."""
+        component = self.component
+        hessian = _cross_products(second, component.latent_designs)
+        for prior, _, span in self._by_effect():
+            hessian[span, span] += prior.precision
+        return ArrowCholesky(hessian, component.diagonal_span) if component.diagonal_span else Cholesky(hessian)
+
+    def _find_normaliser(self, near: "Mode | None") -> Derivatives | None:
+        """The part of the density that the latent values leave alone, once for each value of the response."""
+        component = self.component
+        if component.normaliser is None:
+            return None
+        others = [k for k in range(len(self._fixed)) if k not in component.latent]
+        if near and np.array_equal(near._fixed[others], self._fixed[others]):
+            return near._normaliser
+        rows = component.distinct_responses[0]
+        return differentiate(component.normaliser, self._fixed[:, rows], {"y": component.data["y"][rows]})
+
+    def _with_normaliser(self, rows: Derivatives) -> Derivatives:
+        if (own := self._normaliser) is None:
+            return rows
+        places, weights = self.component.distinct_responses[1], self.component.weights
+        value, first, second = (weights * part[..., places] for part in (own.value, own.first, own.second))
+        return Derivatives(rows.value - value, rows.first - first, rows.second - second, rows.third)
+
+    def _traces(self, matrix: np.ndarray, effect: int, changes: Sequence[Any]) -> np.ndarray:
+        """Of the matrix's block for one effect, times each change in that effect's precision."""
+        span = self.component.effect_spans[effect]
+        return np.array([np.einsum("ij,ij->", matrix[span, span], np.asarray(change)) for change in changes])
+
+    def _paired(self, matrix: np.ndarray, a: int, b: int) -> np.ndarray:
+        """The diagonal of ``Z[a] @ matrix @ Z[b]'``."""
+        designs, places = self.component.latent_designs, self.component.latent_spans
+        return designs[a].paired(matrix[places[a], places[b]], designs[b])
+
+    def _trace_by_row(self, matrix: np.ndarray) -> np.ndarray:
+        """The derivative of ``trace(matrix @ H) / 2`` by each row's predictors."""
+        result = np.zeros_like(self.predictors)
+        for a, b in combinations_with_replacement(range(len(self.component.latent)), 2):
+            result += (0.5 if a == b else 1.0) * self._paired(matrix, a, b) * self.rows.third[a, b]
+        return result
+
+    @cached_property
+    def _mixed_hessian(self) -> np.ndarray:
+        """The joint density's second derivative by the latent values and the local parameters."""
+        component = self.component
+        result = np.zeros((component.n_latent, len(self.parameters)))
+        for a, latent, rows in zip(component.latent, component.latent_designs, component.latent_spans, strict=True):
+            for k, (design, columns) in enumerate(zip(component.designs, component.spans, strict=True)):
+                result[rows, columns] = latent.cross(self.rows.second[a, k], design)
+        for prior, places, span in self._by_effect():
+            for place, change in zip(places, prior.precision_derivatives, strict=True):
+                result[span, place] = change @ self.latent_values[span]
+        return result
+
+
+def _cross_products(second: np.ndarray, designs: Sequence[Design]) -> np.ndarray:
+    """The rows' second derivatives by whatever the designs multiply."""
+    places = spans([design.width for design in designs])
+    size = sum(design.width for design in designs)
+    result = np.empty((size, size))
+    for a, b in combinations_with_replacement(range(len(designs)), 2):
+        result[places[a], places[b]] = designs[a].cross(second[a, b], designs[b])
+        if a != b:
+            result[places[b], places[a]] = result[places[a], places[b]].T
+    return result

@@ -1,0 +1,140 @@
+"""What the engine is asked to fit.
+
+Row i has log-likelihood ``log_density(eta[:, i], data[i])``. Each linear predictor is
+``eta[k] = X[k] beta[k] + Z[k] u + offset[k]``, and ``u`` is Gaussian. A dispersion or any other
+parameter of the family is one more predictor, usually with an intercept alone.
+
+The parameter vector holds the coefficients of each predictor in turn, then the variance parameters.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._derivatives import RowFunction
+from ..linalg._design import Coded, Design, spans
+from ._prior import Penalty
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A Gaussian's precision and its log determinant, each with its derivative by every parameter.
+
+    A matrix is an array, or else anything that has ``@`` and keeps in ``data`` the values of its term's ``entries``.
+    """
+
+    precision: Any
+    log_determinant: float
+    precision_derivatives: Sequence[Any]
+    log_determinant_derivatives: Sequence[float]
+    solve: Callable[[np.ndarray], np.ndarray]
+    """Multiplies by the covariance."""
+
+
+class LatentTerm(Protocol):
+    """A vector of Gaussian values with mean zero. One term that ``is_sparse`` puts its component on the sparse path."""
+
+    @property
+    def is_sparse(self) -> bool: ...
+
+    def prior(self, parameters: np.ndarray) -> Prior:
+        """The distribution at these variance parameters; may raise ``LinAlgError``."""
+        ...
+
+
+class SparseTerm(LatentTerm, Protocol):
+    """What the sparse path needs of every term in a component."""
+
+    @property
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns, in both triangles, where the precision may not be zero."""
+
+    @property
+    def wanted(self) -> tuple[np.ndarray, np.ndarray]:
+        """Other pairs of values whose covariance most predictions will ask for."""
+
+    @property
+    def sites(self) -> np.ndarray | None:
+        """The place in space of each value, numbered alike in all terms."""
+
+
+@dataclass(frozen=True)
+class _Diagonal:
+    data: np.ndarray
+
+    def __matmul__(self, right: np.ndarray) -> np.ndarray:
+        return self.data * right
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.diag(self.data)
+
+
+@dataclass(frozen=True)
+class IndependentTerm:
+    """Independent values with one parameter, the log of their SD: random intercepts, or a smooth."""
+
+    size: int
+    is_sparse: bool = False
+    sites = None
+
+    @property
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.arange(self.size), np.arange(self.size)
+
+    wanted = entries
+
+    def prior(self, parameters: np.ndarray) -> Prior:
+        variance, slope = np.exp(2.0 * parameters[0]), -2.0 * self.size
+        precision, change = (_Diagonal(np.full(self.size, factor / variance)) for factor in (1.0, -2.0))
+        return Prior(precision, slope * parameters[0], [change], [slope], partial(np.multiply, variance))
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """A latent term added, through ``design``, to one predictor of some rows (given in ascending order).
+
+    ``parameters`` counts from the first variance parameter. Effects may share parameters.
+    """
+
+    term: LatentTerm
+    predictor: int
+    rows: np.ndarray
+    design: Design
+    parameters: np.ndarray
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether no two of its values meet, in the prior or in a row."""
+        return isinstance(self.term, IndependentTerm) and [type(block) for block in self.design.blocks] == [Coded]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """``units`` is the size of a large change in each predictor: 1 on a log or logit scale.
+
+    ``separated`` is ``log_density`` as a sum of two, of which the second reads only ``data["y"]`` and predictors that
+    are the same in every row. ``is_additive`` says that no term of it reads two predictors that have latent values.
+    """
+
+    log_density: RowFunction
+    data: Mapping[str, np.ndarray]
+    weights: np.ndarray
+    designs: Sequence[Design]
+    offsets: np.ndarray
+    units: np.ndarray
+    effects: Sequence[Effect] = field(default_factory=tuple)
+    penalty: Penalty | None = None
+    separated: tuple[RowFunction, RowFunction | None] | None = None
+    is_additive: bool = False
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where each predictor's coefficients stand in the parameter vector."""
+        return spans([design.width for design in self.designs])
+
+    @property
+    def n_coefficients(self) -> int:
+        return self.spans[-1].stop

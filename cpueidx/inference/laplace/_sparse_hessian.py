@@ -1,0 +1,66 @@
+"""Where a component's Hessian by its latent values has entries, and what each row and each prior adds to them."""
+
+from itertools import combinations_with_replacement
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+from scipy import sparse
+
+from ..linalg._design import Design
+from ..linalg._elimination import Elimination, Pattern
+from ._problem import SparseTerm
+
+if TYPE_CHECKING:
+    from ._component import Component
+
+
+class SparseHessian:
+    """``by_rows[a, b]`` turns the rows' second derivatives by two latent predictors into values of the pattern.
+
+    ``of_priors`` has the place in the pattern of each entry of each effect's precision.
+    """
+
+    def __init__(self, component: "Component") -> None:
+        designs, spans = component.latent_designs, component.latent_spans
+        pairs = [
+            (a, b)
+            for a, b in combinations_with_replacement(range(len(designs)), 2)
+            if a == b or not component.is_additive
+        ]
+        products = [_products(designs[a], spans[a], designs[b], spans[b]) for a, b in pairs]
+        terms = [cast(SparseTerm, effect.term) for effect in component.effects]
+        starts = [span.start for span in component.effect_spans]
+        priors = [np.array(term.entries) + start for term, start in zip(terms, starts, strict=True)]
+        wanted = [np.array(term.wanted) + start for term, start in zip(terms, starts, strict=True)]
+        every = np.concatenate([*priors, *wanted, *(entries for entries, _, _ in products)], axis=1)
+
+        self.pattern = pattern = Pattern(component.n_latent, *every)
+        self.of_priors = [pattern.find(*entries) for entries in priors]
+        self.by_rows = {
+            pair: sparse.csr_array((values, (rows, pattern.find(*entries))), (len(component.rows), len(pattern.keys)))
+            for pair, (entries, rows, values) in zip(pairs, products, strict=True)
+        }
+        self.times = np.where(pattern.rows == pattern.columns, 1.0, 2.0)
+        """How often each value stands in the whole matrix."""
+        self.plan = Elimination(pattern, _bundles(component, terms))
+
+
+def _products(left: Design, down: slice, right: Design, across: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each product of two entries of one row: its row and column of the Hessian, its row of data and its value."""
+    (left_columns, left_values), (right_columns, right_values) = left.entries(), right.entries()
+    shape = left_columns.shape[1], right_columns.shape[1]
+    first, second = np.triu_indices(shape[0]) if left is right else np.indices(shape).reshape(2, -1)
+    values = left_values[:, first] * right_values[:, second]
+    rows, slots = np.nonzero(values)
+    entries = [left_columns[rows, first[slots]] + down.start, right_columns[rows, second[slots]] + across.start]
+    return np.array(entries), rows, values[rows, slots]
+
+
+def _bundles(component: "Component", terms: list[SparseTerm]) -> np.ndarray:
+    """Values at one site go together, unless their predictors never meet. Any other value is by itself."""
+    size = component.n_latent
+    labels = -1 - np.arange(size)
+    for effect, term, span in zip(component.effects, terms, component.effect_spans, strict=True):
+        if term.sites is not None:
+            labels[span] = term.sites + size * effect.predictor * component.is_additive
+    return np.unique(labels, return_inverse=True)[1]

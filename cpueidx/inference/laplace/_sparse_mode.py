@@ -1,0 +1,98 @@
+"""The Laplace approximation of one component, with a sparse Cholesky factor."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..linalg._design import Design
+from ..linalg._sparse_cholesky import SparseCholesky
+from ._mode import Blocks, Mode
+
+_VALUES_AT_ONCE = 8_000_000
+
+
+class SparseMode(Mode):
+    """``covariance`` holds only the values in the Hessian's pattern; any other entry is found by a solve."""
+
+    _WORTH_KEEPING = 0.1
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        return self.factor.selected_inverse()
+
+    def moved(self, parameters: np.ndarray) -> Mode:
+        step = parameters - self.parameters
+        shift = self.sensitivity @ step if self.component.reach(step) < 0.7 else 0.0
+        return SparseMode(self.component, parameters, self, shift)
+
+    def covariance_at(self, left: Design, rows: slice, right: Design, columns: slice) -> np.ndarray:
+        if self._are_independent(rows, columns):
+            return np.zeros(left.n_rows)
+        met = (abs(left.compressed).T @ abs(right.compressed)).tocoo()
+        met.data = self._covariance_of(met.row + rows.start, met.col + columns.start)
+        return (left.compressed @ met.tocsr()).multiply(right.compressed).sum(axis=1)
+
+    def times_covariance(self, right: np.ndarray) -> np.ndarray:
+        return self.factor.solve(right)
+
+    def cross(self, left: Design, weights: np.ndarray, right: Design) -> sparse.csc_array:
+        return left.compressed.T @ right.scaled(weights).compressed
+
+    def _half_traces(self, matrices: Sequence[Blocks]) -> Callable[[Any], np.ndarray]:
+        size, parts = self.component.n_latent, [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        for number, blocks in enumerate(matrices):
+            for rows, columns, block in blocks:
+                if not self._are_independent(rows, columns):
+                    own = block.tocoo()
+                    keys = (own.row.astype(np.int64) + rows.start) * size + own.col + columns.start
+                    parts.append((own.data, np.full(own.nnz, number), keys))
+        values, numbers, keys = map(np.concatenate, zip(*parts, strict=True))
+        keys, places = np.unique(keys, return_inverse=True)
+        weights = sparse.csr_array((0.5 * values, (numbers, places)), (len(matrices), len(keys)))
+        entries = np.divmod(keys, size)
+        return lambda mode: weights @ mode._covariance_of(*entries)
+
+    def _are_independent(self, rows: slice, columns: slice) -> bool:
+        ends = [span.stop for span in self.component.latent_spans]
+        first, second = np.searchsorted(ends, [rows.start, columns.start], side="right")
+        return self.component.is_additive and first != second
+
+    def _covariance_of(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        size = self.component.n_latent
+        places = self.component.sparse_hessian.pattern.find(rows, columns)
+        result, missing = self.covariance[places], np.flatnonzero(places < 0)
+        # Solve for whichever end of a pair is in more pairs, such as a smooth's coefficient rather than a vertex.
+        rows, columns = rows[missing], columns[missing]
+        uses = np.bincount(np.r_[rows, columns], minlength=size)
+        solved = np.where(uses[rows] > uses[columns], rows, columns)
+        other = rows + columns - solved
+        needed, place_of_pair = np.unique(solved, return_inverse=True)
+        step = 1 + _VALUES_AT_ONCE // size
+        for start in range(0, len(needed), step):
+            units = np.zeros((size, len(chunk := needed[start : start + step])))
+            units[chunk, np.arange(len(chunk))] = 1.0
+            own = place_of_pair // step == start // step
+            result[missing[own]] = self.factor.solve(units)[other[own], place_of_pair[own] - start]
+        return result
+
+    def _factor(self, second: np.ndarray) -> SparseCholesky:
+        hessian = self.component.sparse_hessian
+        values = np.zeros(len(hessian.times))
+        for prior, places in zip(self.priors, hessian.of_priors, strict=True):
+            values[places] = prior.precision.data
+        for pair, products in hessian.by_rows.items():
+            values += second[pair] @ products
+        return SparseCholesky(hessian.plan, values)
+
+    def _traces(self, matrix: np.ndarray, effect: int, changes: Sequence[Any]) -> np.ndarray:
+        values = matrix[self.component.sparse_hessian.of_priors[effect]]
+        return np.array([values @ change.data for change in changes])
+
+    def _paired(self, matrix: np.ndarray, a: int, b: int) -> np.ndarray:
+        hessian = self.component.sparse_hessian
+        if (a, b) not in hessian.by_rows:
+            return np.zeros(len(self.component.rows))
+        return hessian.by_rows[a, b] @ (matrix * hessian.times if a == b else matrix)

@@ -1,0 +1,1 @@
+"""Design matrices, and dense and sparse Cholesky factors."""

@@ -1,0 +1,1 @@
+"""Sampling a posterior by NUTS."""

@@ -1,0 +1,142 @@
+"""The covariance of totals given the parameters, beyond the part that is linear in the latent values.
+
+Two points whose predictors have covariance ``c`` add ``slope_i slope_j (exp(b c) - 1) / b``, with ``b`` the product
+of their bends. That is exact for the exponential and the identity, and right to second order for other functions.
+Every pair would cost the square of the points, so the sum is over two independent stratified samples, drawn in
+proportion to slope from a fixed seed. Each point's pair with itself is thus sampled too; the estimate is unbiased,
+and moves an SE by about 1%.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..laplace._mode import Mode
+from ..laplace._optimiser import Optimum
+from ..linalg._design import compressed_rows, spans
+from ._prediction import Points, Prediction
+
+_SAMPLE_SIZES = (1024, 2048)
+_SMOOTH_SAMPLE_SIZES = (384, 768)  # enough where nothing varies from one point to the next
+_COLUMNS_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Points whose sums with ``weights``, one row for each total, estimate sums over all points."""
+
+    optimum: Optimum
+    locate: Callable[[np.ndarray], Points]
+    numbers: np.ndarray
+    weights: np.ndarray
+    directions: np.ndarray
+    bends: np.ndarray
+
+    def take(self, chunk: slice) -> "_Sample":
+        parts = (self.numbers, self.weights, self.directions, self.bends)
+        return _Sample(self.optimum, self.locate, *(part[..., chunk] for part in parts))
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return Prediction(self.optimum, self.locate(self.numbers))
+
+    @cached_property
+    def design(self) -> sparse.csr_array | np.ndarray:
+        """From all the latent values to each point's predictors, along its direction."""
+        component, effects = self.prediction.mode.component, self.prediction.effects
+        parts = [effect.design.scaled(self.directions[effect.predictor]).entries() for effect in effects]
+        columns = np.hstack([own + effect.span.start for (own, _), effect in zip(parts, effects, strict=True)])
+        matrix = compressed_rows(columns, np.hstack([own for _, own in parts]), component.n_latent)
+        return matrix if columns.shape[1] < component.n_latent / 16 or component.is_sparse else matrix.toarray()
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Two samples of the points of some totals. Those with a remainder are paired only with each other."""
+
+    left: _Sample
+    right: _Sample
+    has_remainder: bool
+
+    @classmethod
+    def of(
+        cls,
+        example: Prediction,
+        locate: Callable[[np.ndarray], Points],
+        weights: np.ndarray,
+        slopes: np.ndarray,
+        bends: np.ndarray,
+    ) -> "Spread":
+        has_remainder = any(e.projection.remainder and e.projection.remainder.is_shared for e in example.effects)
+        size = np.linalg.norm(slopes, axis=0)
+        shares = np.abs(weights) * size * bool(has_remainder or bends.any())
+        importance = (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+        random, samples = np.random.default_rng(0), []
+        for n in _SAMPLE_SIZES if has_remainder or len(weights) > 1 else _SMOOTH_SAMPLE_SIZES:
+            numbers, times = _drawn(importance, n, random)
+            parts = weights[:, numbers] * (times * size[numbers]), slopes[:, numbers] / size[numbers], bends[numbers]
+            samples.append(_Sample(example.optimum, locate, numbers, *parts))
+        return cls(samples[0], samples[1], has_remainder)
+
+
+def extra_covariance(mode: Mode, spreads: Sequence[Spread | None]) -> np.ndarray:
+    known = [spread for spread in spreads if spread]
+    places = spans([len(spread.left.weights) for spread in known])
+    result = np.zeros((places[-1].stop,) * 2)
+    for number, spread in enumerate(known):
+        if not len(spread.left.numbers):
+            continue
+        left = spread.left.take(slice(None))  # a copy, so that what it works out is not kept
+        design = left.design
+        across = mode.times_covariance(design.T if isinstance(design, np.ndarray) else design.T.toarray("C"))
+        for other, place in zip(known[number:], places[number:], strict=True):
+            same_points = other.left.locate is left.locate
+            if len(other.right.numbers) and (same_points or not (spread.has_remainder or other.has_remainder)):
+                block = _paired(left, across, other.right, spread.has_remainder)
+                result[places[number], place], result[place, places[number]] = block.T, block
+                if other is spread:
+                    result[place, place] = 0.5 * (block + block.T)
+    return _without_negative_variance(result)
+
+
+def _paired(left: _Sample, across: np.ndarray, right: _Sample, with_remainder: bool) -> np.ndarray:
+    """``across`` is the covariance of the latent values with the left points."""
+    result = np.zeros((len(right.weights), len(left.weights)))
+    for start in range(0, len(right.numbers), _COLUMNS_AT_ONCE):
+        chunk = slice(start, start + _COLUMNS_AT_ONCE)
+        own = right.take(chunk)
+        whole = linear = (own.design if with_remainder else right.design[chunk]) @ across
+        for a, b in zip(left.prediction.effects, own.prediction.effects, strict=True) if with_remainder else ():
+            if b.projection.remainder and b.projection.remainder.is_shared:
+                between = b.projection.remainder.covariance(a.projection.remainder)
+                whole = whole + between * np.outer(own.directions[b.predictor], left.directions[b.predictor])
+        bends = np.outer(_off_zero(own.bends), _off_zero(left.bends))
+        result += own.weights @ (np.expm1(whole * bends) / bends - linear) @ left.weights.T
+    return result
+
+
+def _off_zero(bends: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(bends) > 1e-20, bends, 1e-20)
+
+
+def _without_negative_variance(matrix: np.ndarray) -> np.ndarray:
+    """Sampling error can leave a direction with a variance just under zero."""
+    scale = np.sqrt(np.abs(matrix.diagonal()))
+    if not np.isfinite(matrix).all():
+        return matrix
+    scale = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(np.divide(matrix, scale, out=np.zeros_like(matrix), where=scale > 0))
+    return (vectors * np.maximum(values, 0.0)) @ vectors.T * scale
+
+
+def _drawn(importance: np.ndarray, n: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Some points, and how many points each stands for."""
+    if np.count_nonzero(importance) <= max(n, _SAMPLE_SIZES[0]):
+        return (numbers := np.flatnonzero(importance)), np.ones(len(numbers))
+    cumulative = np.cumsum(importance)
+    drawn = np.searchsorted(cumulative, (np.arange(n) + random.uniform(size=n)) * cumulative[-1] / n)
+    numbers, times = np.unique(drawn, return_counts=True)
+    return numbers, times * cumulative[-1] / n / importance[numbers]

@@ -1,0 +1,42 @@
+"""Maximising each row's own density over its own predictors."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .._derivatives import RowFunction, differentiate
+
+
+def maximise_rows(
+    log_density: RowFunction, centre: np.ndarray, roots: np.ndarray, data: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Maximise ``log_density(centre + roots @ z) - z'z / 2`` row by row, by Newton's method.
+
+    ``roots`` has shape (rows, predictors, z). Returns the maxima and the log determinants of their Hessians.
+    """
+    standard = np.zeros(roots.shape[::2])
+    value, log_determinant = np.empty((2, len(roots)))
+    moving = np.arange(len(roots))
+    for _ in range(200):
+        own, z = roots[moving], standard[moving]
+        at = centre[:, moving] + np.einsum("nkj,nj->kn", own, z)
+        rows = differentiate(log_density, at, {name: values[moving] for name, values in data.items()})
+        bends, turns = np.linalg.eigh(-own.transpose(0, 2, 1) @ rows.second.transpose(2, 0, 1) @ own)
+        bends = np.maximum(np.abs(1.0 + bends), 0.5)
+        slope = np.einsum("nkj,kn->nj", own, rows.first) - z
+        step = np.einsum("nja,na->nj", turns, np.einsum("nma,nm->na", turns, slope) / bends)
+        value[moving], log_determinant[moving] = rows.value - 0.5 * (z**2).sum(axis=1), np.log(bends).sum(axis=1)
+        reach = np.abs(np.einsum("nkj,nj->nk", own, step)).max(axis=1, keepdims=True)
+        standard[moving] += step / np.maximum(reach, 1.0)
+        moving = moving[np.einsum("nj,nj->n", step, slope) > 1e-12]
+        if not len(moving):
+            break
+    return value, log_determinant
+
+
+def saturated(
+    log_density: RowFunction, predictors: np.ndarray, free: Sequence[int], data: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """The most that each row's log density can be, by moving the ``free`` predictors."""
+    roots = 1e6 * np.eye(len(predictors))[:, list(free)]
+    return maximise_rows(log_density, predictors, np.broadcast_to(roots, (predictors.shape[1], *roots.shape)), data)[0]

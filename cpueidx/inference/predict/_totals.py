@@ -1,0 +1,150 @@
+"""Weighted totals of functions over many points, with their covariance, in time linear in the points."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._derivatives import Derivatives, RowFunction
+from ..laplace._mode import Mode
+from ..laplace._optimiser import Optimum
+from ..linalg._dense import one_thread
+from ..linalg._design import spans
+from ._pair_sums import Spread, extra_covariance
+from ._prediction import Points, Prediction
+
+CORRECTIONS = ("mean", "epsilon", "none")
+
+Locator = Callable[[np.ndarray], Points]
+"""Builds the points with the given numbers. Neighbouring numbers should be near each other in space."""
+
+_DENSE_CHUNK, _SPARSE_CHUNK = 1024, 16_384
+
+
+@dataclass(frozen=True)
+class Request:
+    """Totals of one function over some points: one for each row of ``weights``."""
+
+    function: RowFunction
+    locate: Locator
+    weights: np.ndarray
+
+
+def weighted_totals(optimum: Optimum, requests: Iterable[Request], correction: str) -> tuple[np.ndarray, np.ndarray]:
+    """Every total in turn, and their covariance, allowing in one of three ways for unknown latent values.
+
+    ``none`` puts in their mode. ``mean`` takes the mean over a Gaussian that has their posterior mean, which
+    skewness shifts from the mode. ``epsilon`` is the derivative of the Laplace approximation by a tilt in the total,
+    which is the same to second order.
+    A total that is not a number spoils only its own row and column.
+    """
+    with one_thread():
+        sums = [_Sums(optimum, request, correction) for request in requests]
+        places = spans([len(own.estimates) for own in sums])
+        estimates = np.concatenate([own.estimates for own in sums])
+        jacobian = np.concatenate([own.by_parameters for own in sums])
+        covariance, ratios = np.zeros((len(estimates),) * 2), np.ones(len(estimates))
+        for mode in optimum.point.modes:
+            if members := [n for n, own in enumerate(sums) if own.mode is mode and np.isfinite(own.estimates).any()]:
+                rows = np.r_[tuple(places[n] for n in members)]
+                by_parameters, given_parameters, shift = _through_latent_values(mode, [sums[n] for n in members])
+                jacobian[np.ix_(rows, mode.component.parameters)] += by_parameters
+                covariance[np.ix_(rows, rows)] = given_parameters
+                # A total that epsilon corrects keeps the relative error of the uncorrected one.
+                ratios[rows] += shift / np.where(estimates[rows] == 0, 1.0, estimates[rows])
+        covariance += jacobian @ optimum.covariance @ jacobian.T
+        unknown = np.where(np.isfinite(estimates), 1.0, np.nan)
+        return estimates * ratios, covariance * np.outer(ratios * unknown, ratios * unknown)
+
+
+def _through_latent_values(mode: Mode, sums: Sequence["_Sums"]) -> tuple[np.ndarray, np.ndarray, Any]:
+    """The totals' gradients by the local parameters, their covariance given those, and epsilon's correction."""
+    slopes, correction = np.concatenate([own.by_latent_values for own in sums]), sums[0].correction
+    by_parameters, covariance = slopes @ mode.sensitivity, slopes @ mode.times_covariance(slopes.T.copy())
+    if correction == "mean":
+        matrices = [list(blocks.values()) for own in sums for blocks in own.by_covariance]
+        by_parameters += mode.correction_gradients(slopes, matrices)
+    if correction != "none":
+        covariance += extra_covariance(mode, [own.spread for own in sums])
+    if correction != "epsilon":
+        return by_parameters, covariance, 0.0
+    return by_parameters, covariance, np.concatenate([own.epsilon for own in sums]) + slopes @ mode.skewness_shift
+
+
+class _Sums:
+    """One request's totals and their derivatives, added up over chunks of its points."""
+
+    def __init__(self, optimum: Optimum, request: Request, correction: str) -> None:
+        self.optimum, self.correction = optimum, correction
+        n_totals, n_points = request.weights.shape
+        self.estimates, self.epsilon = np.zeros((2, n_totals))
+        self.by_parameters = np.zeros((n_totals, len(optimum.covariance)))
+        self.mode: Mode | None = None
+        self.by_latent_values = np.zeros((n_totals, 0))
+        self.by_covariance: list[dict[tuple[int, int], tuple[slice, slice, Any]]] = [{} for _ in range(n_totals)]
+        chunk = _SPARSE_CHUNK if optimum.point.components[-1].is_sparse else _DENSE_CHUNK
+        shapes = []
+        for start in range(0, n_points, chunk):
+            numbers = np.arange(start, min(start + chunk, n_points))
+            prediction = Prediction(optimum, request.locate(numbers))
+            rows = (prediction.expected if correction == "mean" else prediction.plug_in)(request.function)
+            unknown = np.isnan(rows.value)
+            rows = Derivatives(
+                np.nan_to_num(rows.value), np.nan_to_num(rows.first), np.nan_to_num(rows.second), rows.third
+            )
+            for total, weights in enumerate(request.weights[:, numbers]):
+                self.estimates[total] += np.nan if weights[unknown].any() else weights @ rows.value
+                if weights.any():
+                    self._add(total, prediction, weights * rows.first, weights * rows.second)
+            if prediction.effects:
+                shapes.append(self._shape(prediction, rows))
+        self.spread: Spread | None = None
+        if self.mode and correction != "none":
+            slopes, bends = (np.concatenate(parts, axis=-1) for parts in zip(*shapes, strict=True))
+            self.spread = Spread.of(prediction, request.locate, request.weights, slopes, bends)
+
+    def _add(self, total: int, prediction: Prediction, first: np.ndarray, second: np.ndarray) -> None:
+        for design, span, slope in zip(prediction.points.designs, self.optimum.spans, first, strict=True):
+            self.by_parameters[total, span] += design.transpose_dot(slope)
+        if not prediction.effects:
+            return
+        self._add_through_means(total, prediction, first)
+        if self.correction == "mean":
+            self._add_through_variances(total, prediction, second)
+        if self.correction == "epsilon":
+            self.epsilon[total] += 0.5 * float(np.einsum("kln,kln->", second, prediction.covariance))
+
+    def _shape(self, prediction: Prediction, rows: Derivatives) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's slope by the predictors that vary, and its bend along that slope, per unit of slope."""
+        varying = np.isin(np.arange(len(rows.first)), [effect.predictor for effect in prediction.effects])
+        slopes = rows.first * varying[:, None]
+        size = np.linalg.norm(slopes, axis=0)
+        direction = np.divide(slopes, size, out=np.zeros_like(slopes), where=size > 0)
+        bend = np.einsum("kn,kln,ln->n", direction, rows.second, direction) * (self.correction == "mean")
+        return slopes, np.divide(bend, size, out=np.zeros_like(size), where=size > 0)
+
+    def _add_through_means(self, total: int, prediction: Prediction, first: np.ndarray) -> None:
+        mode = prediction.mode
+        if self.mode is None:
+            self.mode, self.by_latent_values = mode, np.zeros((len(self.estimates), mode.component.n_latent))
+        centre = mode.latent_values + mode.skewness_shift if self.correction == "mean" else mode.latent_values
+        for effect in prediction.effects:
+            slope, values = first[effect.predictor], centre[effect.span]
+            self.by_latent_values[total, effect.span] += effect.design.transpose_dot(slope)
+            if remainder := effect.projection.remainder:
+                self.by_parameters[total, effect.places] += remainder.mean_derivatives(values) @ slope
+
+    def _add_through_variances(self, total: int, prediction: Prediction, second: np.ndarray) -> None:
+        mode, blocks = prediction.mode, self.by_covariance[total]
+        for a, b in product(prediction.effects, repeat=2):
+            bend, key = second[a.predictor, b.predictor], (a.span.start, b.span.start)
+            cross = mode.cross(a.design, bend, b.design)
+            blocks[key] = a.span, b.span, cross + blocks[key][2] if key in blocks else cross
+            if remainder := a.projection.remainder:
+                if (changes := remainder.cross_derivatives(bend, b.design, cross)) is not None:
+                    block = mode.covariance[a.span, b.span]
+                    self.by_parameters[total, a.places] += np.einsum("pij,ij->p", changes, block)
+                if a is b:
+                    self.by_parameters[total, a.places] += 0.5 * remainder.variance_derivatives(bend, cross)

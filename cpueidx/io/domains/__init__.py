@@ -1,0 +1,1 @@
+"""Boundaries, grids, strata, meshes and habitat layers."""

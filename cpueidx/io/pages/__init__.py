@@ -1,0 +1,1 @@
+"""The style of figures, and self-contained HTML pages."""

@@ -1,0 +1,181 @@
+"""From an index table to an assessment program's input."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ._assessment_formats import FORMATS, Observations
+from .._messages import InputError, listed, remark, require_choice, warn
+from ._output import write_files
+from ..tables._reading import Source, as_list
+from ._results import FAILED_NOTE, Stored, read_results, require_index_table
+from .._values import numbers
+
+
+def export(
+    index: pd.DataFrame | Source,
+    format: str,
+    *,
+    out: Source | None = None,
+    covariance: pd.DataFrame | None = None,
+    relative: bool = False,
+    add_cv: float = 0.0,
+    min_cv: float = 0.0,
+    measure: str | None = None,
+    name: str = "survey",
+    timing: float = 0.5,
+    fleet: int = 1,
+    n_fleets: int | None = None,
+    rows_only: bool = False,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    time_step: str = "annual",
+    categories: str | Sequence[str] = "stock",
+    selectivities: str | Sequence[str] | None = None,
+    catchability: str | None = None,
+    layer: str = "region",
+    area: str = "All",
+    unsampled_years: bool = False,
+) -> str:
+    """The text that an assessment program reads, from an index table or a folder of results.
+
+    ``format`` is ``"ss3"``, ``"casal2"``, ``"jabba"``, ``"spict"``, ``"sam"``, ``"spm"``, or ``"covariance"`` for that
+    of the logs between years. JABBA's two tables are parted by a blank line; ``out`` is a folder for each file.
+    A year with no catch, no estimate or no SE is never written as an observation, and a failed fit is refused.
+
+    Parameters
+    ----------
+    covariance
+        From ``index(return_covariance=True)``; a folder has its own.
+    relative
+        Write the index scaled to a mean of 1, with the errors of that ratio.
+    add_cv, min_cv
+        A CV to add in quadrature, and then a floor.
+    measure
+        ``"numbers"`` or ``"biomass"``. By default it is biomass for a family of weights, if the folder says so.
+    name, timing
+        The index's label, and when it was taken as a fraction of the year.
+    fleet, n_fleets, rows_only
+        For SS3: this fleet's number, and how many the model has. ``rows_only`` is for adding to an SS3 or SAM file.
+    first_year, last_year
+        The years to cover; for JABBA, those of the catches.
+    time_step, categories, selectivities, catchability, layer, area
+        Labels from the user's Casal2 or SPM model.
+    unsampled_years
+        Also write the years that had no sets. The model made them from the others, so the same data then count twice.
+    """
+    require_choice("--format", format, FORMATS)
+    stored = (
+        Stored(require_index_table(index), covariance, {}) if isinstance(index, pd.DataFrame) else read_results(index)
+    )
+    if not (
+        0 <= add_cv < np.inf and 0 <= min_cv < np.inf and 0 <= timing < 1 and 1 <= fleet <= (n_fleets or fleet) <= 9999
+    ):
+        raise InputError("CVs must be zero or more, --timing from 0 to below 1, and --fleet from 1 to --n-fleets.")
+    table = _usable_years(stored.table, first_year, last_year, unsampled_years)
+    years, values = table["year"].to_numpy(), numbers(table, "relative" if relative else "estimate")
+    own = numbers(table, "relative_se") / values if relative else numbers(table, "log_se")
+    cv = np.maximum(np.hypot(np.sqrt(np.expm1(own**2)), add_cv), min_cv)
+    if not (cv > 0).all():
+        raise InputError("A relative index of one year has no error. Leave out --relative, or give --min-cv.")
+    log_se = np.sqrt(np.log1p(cv**2))
+    log_covariance = _log_covariance(stored, years, relative)
+    if log_covariance is not None:
+        np.fill_diagonal(log_covariance, log_se**2)
+
+    categories = _labels("--categories", categories)
+    selectivities = _labels("--selectivities", selectivities or f"{name}_sel")
+    if len(selectivities) not in (1, len(categories)):
+        raise InputError(f"Give one selectivity, or one for each of the {len(categories)} categories.")
+    labels = {
+        "name": name,
+        "time_step": time_step,
+        "catchability": catchability or f"{name}_q",
+        "layer": layer,
+        "area": area,
+    }
+    observations = Observations(
+        years,
+        values,
+        log_se,
+        log_covariance,
+        is_biomass=_is_biomass(measure, stored),
+        timing=timing,
+        fleet=fleet,
+        n_fleets=n_fleets or fleet,
+        rows_only=rows_only,
+        calendar=range(first_year or stored.table["year"].min(), (last_year or stored.table["year"].max()) + 1),
+        categories=categories,
+        selectivities=selectivities * (len(categories) // len(selectivities)),
+        **{key: _label(f"--{key.replace('_', '-')}", label) for key, label in labels.items()},
+    )
+    files = {file: "\n".join(lines) + "\n" for file, lines in FORMATS[format](observations).items()}
+    if out is not None:
+        write_files(out, files)
+        remark(f"Wrote {listed(files)} to {out}.")
+    return "\n".join(files.values())
+
+
+def _usable_years(
+    table: pd.DataFrame, first_year: int | None, last_year: int | None, unsampled_too: bool
+) -> pd.DataFrame:
+    if not 0 <= (first_year or 0) <= (last_year or 9999) <= 9999:
+        raise InputError("--first-year and --last-year must be years, in that order.")
+    inside = table["year"].between(first_year or 0, last_year or 9999).to_numpy()
+    failed = inside & table["note"].str.contains(FAILED_NOTE).to_numpy()
+    if failed.any():
+        raise InputError(
+            f"The fit for {listed(table['year'][failed])} failed its checks, so it is not exported. Mend the fit."
+        )
+    # After MCMC a year with no catch has an estimate, but it is the prior's.
+    caught = numbers(table, "nominal") != 0 if "nominal" in table else True
+    with np.errstate(over="ignore"):
+        usable = (numbers(table, "estimate") > 0) & caught & np.isfinite(np.expm1(numbers(table, "log_se") ** 2))
+    unsampled = usable & (numbers(table, "n_sets") == 0 if "n_sets" in table and not unsampled_too else False)
+    reasons = {
+        "outside the years asked for": ~inside,
+        "no catch, no estimate or no SE": inside & ~usable,
+        "no sets; --unsampled-years writes the model's prediction": inside & unsampled,
+    }
+    usable &= ~unsampled
+    for why, marked in reasons.items():
+        if marked.any():
+            warn(f"Not written as an observation: {listed(table['year'][marked], 30)} ({why}).")
+    if not (inside & usable).any():
+        raise InputError("No year has an estimate above zero with an SE, so there is nothing to export.")
+    return table[inside & usable]
+
+
+def _log_covariance(stored: Stored, years: np.ndarray, relative: bool) -> np.ndarray | None:
+    if stored.covariance is None:
+        return None
+    estimates = stored.table.set_index("year")["estimate"].dropna()
+    slopes = np.eye(len(estimates))[estimates.index.get_indexer(years)] / estimates[years].to_numpy()[:, None]
+    slopes -= relative / estimates.sum()
+    return (
+        slopes
+        @ stored.covariance.reindex(index=estimates.index, columns=estimates.index).fillna(0.0).to_numpy()
+        @ slopes.T
+    )
+
+
+def _is_biomass(measure: str | None, stored: Stored) -> bool:
+    if measure is None:
+        says_weight = "unit" in stored.table and str(stored.table["unit"].iloc[0]).endswith(", in weight")
+        is_family_of_weights = re.match("tweedie|delta|lognormal", str(stored.fit.get("model")))
+        measure = "biomass" if says_weight or is_family_of_weights else "numbers"
+        remark(f"The index is taken to be in {measure} (--measure says otherwise).")
+    require_choice("--measure", measure, ("numbers", "biomass"))
+    return measure == "biomass"
+
+
+def _labels(option: str, labels: str | Sequence[str]) -> list[str]:
+    return [_label(option, word) for label in as_list(labels) or [""] for word in re.split(r"[\s,+]+", label.strip())]
+
+
+def _label(option: str, label: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_.]*", label):
+        raise InputError(f"{option} is {label!r}, but must be a letter followed by letters, digits or underscores.")
+    return label

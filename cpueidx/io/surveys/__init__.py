@@ -1,0 +1,1 @@
+"""Tables of sets, and the checks on them."""

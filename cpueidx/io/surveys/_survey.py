@@ -1,0 +1,198 @@
+"""Tables of sets."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from .._columns import (
+    HOOK_OUTCOMES,
+    WhereFound,
+    are_hook_outcomes,
+    describe_names,
+    has_role,
+    require_columns,
+    simplified,
+    with_standard_names,
+)
+from .._messages import InputError, remark, require_choice
+from .._origin import header_of, rows_of, source_of
+from .._values import numbers, require_valid
+from ..tables._dates import DATE_ORDERS, dates
+from ..tables._reading import Reading, Source
+from ..tables._table import read_table
+from ._joining import joined
+
+POSITIONS = ("longitude", "latitude", "x", "y")
+SOAK_UNITS = {"minutes": 1.0, "hours": 60.0, "days": 1440.0}
+_ALSO_EMPTY = ("broken", "missing")
+_UNIT_IN_HEADER = {
+    "minutes": r"min(ute)?s?(p3p1)?",
+    "hours": r"h|hrs?|hours?",
+    "days": r"days?",
+    "seconds": r"sec(ond)?s?",
+}
+
+
+def read_survey(
+    path: Source | Sequence[Source],
+    *,
+    columns: Mapping[str, str] | None = None,
+    soak_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | Sequence[str] | None = None,
+    missing: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Read a table of sets, one row each, from CSV, TSV, xlsx or Parquet, or from standard input as ``"-"``.
+
+    The result has standard column names, a ``year`` even if the file has only dates, the soak in minutes, broken and
+    missing hooks added to ``empty``, and each row's line in ``source_line``. Rows with missing values are kept: a
+    model leaves out those that lack something it needs. Impossible hook counts, soaks or positions are an error.
+
+    A list of paths gives all their sets in one table, with each file's name in the column ``survey``.
+
+    The arguments settle what a file leaves open.
+
+    Parameters
+    ----------
+    columns
+        A role's header, where it is not recognised or two could be meant: ``{"soak": "MINUTES"}``.
+    soak_unit
+        ``"minutes"``, ``"hours"`` or ``"days"``, if the header does not say. The default is minutes.
+    date_order
+        ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 03/04/2020.
+    decimal
+        ``"."`` or ``","``, for numbers such as 1.250.
+    encoding
+        For a file that is not Unicode. The default is Windows-1252.
+    sheet
+        Of a workbook.
+    missing
+        Further spellings of a missing value.
+    """
+    reading = Reading(decimal, encoding, sheet, missing)
+    if not isinstance(path, list | tuple):
+        return _read_one(cast(Source, path), columns, soak_unit, date_order, reading)
+    shared = WhereFound(columns or {}) if len(path) > 1 else columns
+    return joined([_read_one(own, shared, soak_unit, date_order, reading) for own in path], columns or {})
+
+
+def _read_one(
+    path: Source, columns: Mapping[str, str] | None, soak_unit: str | None, date_order: str | None, reading: Reading
+) -> pd.DataFrame:
+    table = read_unchecked(path, columns, soak_unit, date_order, reading)
+    describe_names(table)
+    if has_hook_condition(table) and "catch" not in (columns or {}):
+        table = with_year(table)
+        require_columns(table, ["year", "baited", "target", "other"])
+        require_valid(table, [role for role in ("year", "soak", *position_columns(table)) if role in table])
+    return as_sets(table)
+
+
+def read_unchecked(
+    path: Source, columns: Mapping[str, str] | None, soak_unit: str | None, date_order: str | None, reading: Reading
+) -> pd.DataFrame:
+    require_choice("--soak-unit", soak_unit or "minutes", SOAK_UNITS)
+    require_choice("--date-order", date_order or "dmy", DATE_ORDERS)
+    table = read_table(path, ("year", "date", "catch", "cpue", "effort", "soak", *HOOK_OUTCOMES), columns, reading)
+    table.attrs |= {"soak_unit": soak_unit, "date_order": date_order}
+    return table
+
+
+def as_sets(table: pd.DataFrame) -> pd.DataFrame:
+    """Any table of sets in standard form. Doing it twice changes nothing more."""
+    sets = with_western_longitudes(with_soak_in_minutes(with_year(with_standard_names(table))))
+    if not all(role in sets for role in HOOK_OUTCOMES):
+        return sets
+    outcomes = outcome_roles(sets)
+    require_valid(sets, [role for role in (*outcomes, "sampled") if role in sets])
+    require_outcomes_add_up(sets, outcomes)
+    if parts := outcomes[len(HOOK_OUTCOMES) :]:
+        empty = sum((numbers(sets, role) for role in parts), numbers(sets, "empty"))
+        sets = sets.drop(columns=parts).assign(empty=empty if np.isnan(empty).any() else empty.astype(np.int64))
+    return sets
+
+
+def outcome_roles(sets: pd.DataFrame) -> list[str]:
+    # Beside 'empty_unbaited', a column named plain 'empty' is already the sum of the three.
+    is_sum = any(simplified(column) == "emptyunbaited" for column in sets.columns)
+    return [*HOOK_OUTCOMES, *(role for role in _ALSO_EMPTY if role in sets and not is_sum)]
+
+
+def with_year(sets: pd.DataFrame) -> pd.DataFrame:
+    """With the year of the date, if there is no year or if the year's column holds dates."""
+    if "year" in sets:
+        first = sets[["year"]].iloc[:1000].dropna()
+        if first.empty or (first["year"].dtype.kind != "M" and (numbers(first, "year") <= 9999).any()):
+            return sets
+    elif "date" not in sets or has_role(sets, "year"):
+        return sets
+    column = "year" if "year" in sets else "date"
+    years = dates(sets, column, only_year=True).dt.year
+    remark(f"The year is that of the date in {header_of(sets, column)}.")
+    return sets.assign(**({} if "date" in sets else {"date": sets[column]}), year=years)
+
+
+def with_soak_in_minutes(sets: pd.DataFrame) -> pd.DataFrame:
+    """A soak in another unit stays too, under its own header, so that a formula can still use it as it was."""
+    if "soak" not in sets:
+        return sets
+    header, told = sets.attrs["headers"].get("soak", "soak"), sets.attrs.get("soak_unit")
+    words = [re.sub(r"^.*(soak|time)", "", word) for word in re.split(r"[\W_]+", header.casefold())]
+    written = next(
+        (u for u, spelling in _UNIT_IN_HEADER.items() if any(re.fullmatch(spelling, w) for w in words)), None
+    )
+    if written == "seconds" or (told and written and told != written):
+        raise InputError(
+            f"{source_of(sets)}: the header {header!r} says {written}. Rename it, or give the soak in minutes."
+        )
+    unit = told or written or "minutes"
+    if unit == "minutes":
+        return sets
+    require_valid(sets, ["soak"])
+    remark(f"The soak in {header!r} is in {unit}, and is turned into minutes.")
+    result = sets.assign(**{header: sets["soak"]}).assign(soak=numbers(sets, "soak") * SOAK_UNITS[unit])
+    result.attrs |= {"soak_unit": "minutes", "headers": {r: h for r, h in sets.attrs["headers"].items() if r != "soak"}}
+    return result
+
+
+def with_western_longitudes(table: pd.DataFrame) -> pd.DataFrame:
+    """Longitudes that are all from 180 to 360 become negative. A survey across the date line keeps its own."""
+    if "longitude" not in table or table["longitude"].dtype.kind not in "if":
+        return table
+    is_western = table["longitude"].min() > 180 and table["longitude"].max() <= 360
+    return table.assign(longitude=(table["longitude"] - 360).round(10)) if is_western else table
+
+
+def has_hook_condition(sets: pd.DataFrame) -> bool:
+    return are_hook_outcomes(role for role in HOOK_OUTCOMES if has_role(sets, role))
+
+
+def position_columns(table: pd.DataFrame) -> tuple[str, ...]:
+    """Longitude and latitude if the table has either, else x and y, else nothing."""
+    has_x = has_role(table, "x")
+    if (any if not has_x else all)(has_role(table, role) for role in ("longitude", "latitude")):
+        return ("longitude", "latitude")
+    return ("x", "y") if has_x else ()
+
+
+def require_outcomes_add_up(sets: pd.DataFrame, outcomes: list[str]) -> None:
+    if "sampled" not in sets:
+        return
+    sampled = numbers(sets, "sampled")
+    wrong = np.abs(sum(numbers(sets, role) for role in outcomes) - sampled) > 0
+    if wrong.any():
+        counts = np.array([numbers(sets, role) for role in outcomes])
+        first = np.flatnonzero(wrong)[:1]
+        raise InputError(
+            f"{source_of(sets)}: {' + '.join(header_of(sets, role) for role in outcomes)} does not add up to "
+            f"{header_of(sets, 'sampled')} in {wrong.sum()} of {len(sets)} sets ({rows_of(sets, wrong)}).\n"
+            f"{rows_of(sets, first).capitalize()} has {' + '.join(f'{n:g}' for n in counts[:, first[0]])} = "
+            f"{counts[:, first].sum():g} outcomes on {sampled[first[0]]:g} hooks. Each sampled hook has one "
+            "outcome: correct or remove these sets. If that column counts the whole line instead, "
+            f"say so with --column effort={header_of(sets, 'sampled')[1:-1]}."
+        )

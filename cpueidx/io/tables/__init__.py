@@ -1,0 +1,1 @@
+"""Any table, as programs save it: text, workbooks and Parquet."""

@@ -1,1 +1,0 @@
-"""Distributions of one set's observations, given its linear predictors."""

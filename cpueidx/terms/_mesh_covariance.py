@@ -1,0 +1,189 @@
+"""The prior of a field on a mesh: a precision in time, by Kronecker product with one in space."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from ..inference import Elimination, Pattern, Prior, SparseCholesky
+from ..spatial import Elements, Mesh
+
+Lags = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From the gaps in years and any parameters, how much of a field carries over each gap, and the new variance."""
+
+
+def _autoregressive(gaps: np.ndarray, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    carried = np.tanh(parameters[0]) ** gaps
+    return carried, 1.0 - carried**2
+
+
+TIME_FIELDS: dict[str, Lags] = {
+    "iid": lambda gaps, _: (0.0 * gaps, 1.0 + 0.0 * gaps),
+    "ar1": _autoregressive,
+    "rw": lambda gaps, _: (1.0 + 0.0 * gaps, 1.0 * gaps),
+}
+
+
+@dataclass(frozen=True)
+class Layers:
+    """A lasting field, if any, then one for each of ``years``.
+
+    The parameters are the log SD of each kind that is there, then any that the lags take.
+    """
+
+    lasting: bool
+    years: Sequence[int] = ()
+    lags: Lags = TIME_FIELDS["iid"]
+
+    def __len__(self) -> int:
+        return self.lasting + len(self.years)
+
+    def precision(self, parameters: np.ndarray) -> np.ndarray:
+        carried, variances = self._steps(parameters)
+        differences = np.eye(len(self)) - np.diag(carried[1:], -1)
+        return differences.T / variances @ differences
+
+    def log_determinant(self, parameters: np.ndarray) -> np.ndarray:
+        return -np.log(self._steps(parameters)[1]).sum()
+
+    def _steps(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        carried, variances = np.zeros((2, len(self)), parameters.dtype)
+        variances[: self.lasting] = np.exp(2.0 * parameters[0])
+        if self.years:
+            first = int(self.lasting)
+            carried[first + 1 :], added = self.lags(np.diff(self.years), parameters[first + 1 :])
+            variances[first:] = np.exp(2.0 * parameters[first]) * np.r_[1.0, added]
+        return carried, variances
+
+
+class Space:
+    """What all the fields on one mesh share."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, self.elements = mesh, Elements(mesh)
+        self.plan = Elimination(Pattern(self.elements.size, *self.elements.neighbours))
+        self.places = self.plan.pattern.find(*self.elements.neighbours)
+
+
+def metric(parameters: np.ndarray) -> np.ndarray:
+    """The squared range as a matrix (east, shared, north), from its log and any two parameters of anisotropy."""
+    log_range, stretch, shear = (*parameters, 0.0, 0.0)[:3]
+    return np.exp(2.0 * log_range) * np.array([np.exp(stretch), shear, (1.0 + shear**2) * np.exp(-stretch)])
+
+
+class Surface:
+    """A field of SD 1 at given parameters of its ``metric``."""
+
+    def __init__(self, space: Space, parameters: np.ndarray) -> None:
+        self.elements = elements = space.elements
+        self.scale = 4.0 * np.pi * np.exp(2.0 * parameters[0])
+        operator = elements.mass + metric(parameters) @ elements.stiffness
+        values = np.zeros(len(space.plan.pattern.keys))
+        values[space.places] = operator
+        self.factor = SparseCholesky(space.plan, values)
+        self.precision = elements.product(operator, operator) / self.scale
+        self.log_determinant = 2.0 * self.factor.log_determinant - np.log(self.scale * elements.noise_mass).sum()
+
+        changes = _derivatives(metric, parameters) @ elements.stiffness
+        self.derivatives = [
+            (elements.product(change, operator) + elements.product(operator, change)) / self.scale for change in changes
+        ]
+        self.log_determinant_derivatives = 2.0 * changes @ self.factor.selected_inverse()[space.places]
+        self.derivatives[0] -= 2.0 * self.precision
+        self.log_determinant_derivatives[0] -= 2.0 * elements.size
+
+    def times_covariance(self, right: np.ndarray) -> np.ndarray:
+        return self.factor.solve(self.scale * self.elements.noise_mass[:, None] * self.factor.solve(right))
+
+    def draw(self, n_fields: int, random: np.random.Generator) -> np.ndarray:
+        noise = random.standard_normal((self.elements.size, n_fields))
+        return self.factor.solve(np.sqrt(self.scale * self.elements.noise_mass)[:, None] * noise).T
+
+
+class MeshTerm:
+    """Values at every vertex, layer after layer. The parameters are those of the metric, then of the layers."""
+
+    is_sparse = True
+
+    def __init__(self, space: Space, layers: Layers, is_anisotropic: bool) -> None:
+        self.space, self.layers, self.n_spatial = space, layers, 3 if is_anisotropic else 1
+        self.size = space.elements.size
+        self.sites = np.tile(np.arange(self.size), len(layers))
+        self.linked = np.nonzero(layers.precision(np.full(3, 0.5)))
+        self._latest: tuple[bytes, Prior] | None = None
+
+    @property
+    def entries(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._between(self.linked, self.space.elements.second_neighbours)
+
+    @property
+    def wanted(self) -> tuple[np.ndarray, np.ndarray]:
+        """A position has the lasting field and one year's, at the corners of a triangle."""
+        yearly = np.arange(1, len(self.layers) * self.layers.lasting)
+        return self._between((yearly, 0 * yearly), self.space.elements.neighbours)
+
+    def prior(self, parameters: np.ndarray) -> Prior:
+        if self._latest is None or self._latest[0] != parameters.tobytes():
+            self._latest = parameters.tobytes(), self._prior(*np.split(parameters, [self.n_spatial]))
+        return self._latest[1]
+
+    def draw(self, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        spatial, temporal = np.split(parameters, [self.n_spatial])
+        root = np.linalg.cholesky(self.layers.precision(temporal))
+        return np.linalg.solve(root.T, Surface(self.space, spatial).draw(len(self.layers), random)).ravel()
+
+    def _prior(self, spatial: np.ndarray, temporal: np.ndarray) -> Prior:
+        surface, layers = Surface(self.space, spatial), self.layers
+        in_time = layers.precision(temporal)
+        if not np.isfinite(in_time).all():
+            raise np.linalg.LinAlgError("the years' fields have no precision at these parameters")
+        derivatives = [_Kronecker(self, in_time, change) for change in surface.derivatives]
+        derivatives += [_Kronecker(self, own, surface.precision) for own in _derivatives(layers.precision, temporal)]
+        return Prior(
+            _Kronecker(self, in_time, surface.precision),
+            len(layers) * surface.log_determinant + self.size * float(layers.log_determinant(temporal)),
+            derivatives,
+            [
+                *len(layers) * surface.log_determinant_derivatives,
+                *self.size * _derivatives(layers.log_determinant, temporal),
+            ],
+            partial(_times_covariance, in_time, surface),
+        )
+
+    def _between(self, layers: Sequence[np.ndarray], vertices: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        rows, columns = (np.add.outer(self.size * a, b).ravel() for a, b in zip(layers, vertices, strict=True))
+        return rows, columns
+
+
+@dataclass(frozen=True)
+class _Kronecker:
+    term: MeshTerm
+    in_time: np.ndarray
+    in_space: np.ndarray
+
+    @property
+    def data(self) -> np.ndarray:
+        return np.outer(self.in_time[self.term.linked], self.in_space).ravel()
+
+    def __matmul__(self, right: np.ndarray) -> np.ndarray:
+        return (self.in_time @ (self._matrix @ right.reshape(len(self.in_time), -1).T).T).ravel()
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        rows, columns = self.term.space.elements.second_neighbours
+        starts = np.searchsorted(rows, np.arange(self.term.size + 1))
+        return sparse.csr_array((self.in_space, columns, starts), (self.term.size,) * 2)
+
+
+def _times_covariance(in_time: np.ndarray, surface: Surface, right: np.ndarray) -> np.ndarray:
+    n_layers, size = len(in_time), surface.elements.size
+    by_layer = np.linalg.solve(in_time, right.reshape(n_layers, -1)).reshape(n_layers, size, -1)
+    solved = surface.times_covariance(by_layer.transpose(1, 0, 2).reshape(size, -1))
+    return solved.reshape(size, n_layers, -1).transpose(1, 0, 2).reshape(right.shape)
+
+
+def _derivatives(function: Callable[[np.ndarray], np.ndarray], at: np.ndarray) -> np.ndarray:
+    """By each parameter. A tiny imaginary step gives them to rounding error."""
+    return np.array([function(at + step).imag for step in 1e-30j * np.eye(len(at))]) * 1e30

@@ -1,0 +1,83 @@
+"""``s(x)``: a cubic regression spline penalised by its squared second derivative, as mgcv's ``cr`` and ``cc``."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+from scipy.linalg import null_space
+
+from ..formula import Node, Numeric, constant, evaluate
+from ..io import InputError, remark
+
+_MOST_KNOTS = 200
+
+
+class Spline(Numeric):
+    """``values`` is the straight line that the penalty leaves free, and ``wiggles`` the rest.
+
+    The wiggles are scaled so that the penalty is the sum of their squared coefficients, which makes them a random
+    effect whose SD is about their size on the link scale. Both sum to zero over the fitted sets.
+    """
+
+    def __init__(self, node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> None:
+        options = dict(node.options)
+        basis = options["bs"].text if "bs" in options else "cc" if "period" in options else "cr"
+        if len(node.arguments) != 1 or options.keys() - {"k", "bs", "period"} or basis not in ("cr", "cc"):
+            raise InputError(
+                f'In the formula, {node} is not available. Write s(x), s(x, k = 10) or s(x, bs = "cc", period = 24); '
+                "for a random effect, write (1 | vessel)."
+            )
+        self.node, self.columns, self.label = node.arguments[0], columns, f"s({node.arguments[0]})"
+        self.cyclic = basis == "cc"
+        x = evaluate(self.node, sets, columns)
+        self.knots = self._knots(node, x, options)
+        n_values = len(self.knots) - self.cyclic
+        at_knots = np.eye(n_values)[np.arange(len(self.knots)) % n_values]
+        self._curves = CubicSpline(self.knots, at_knots, bc_type="periodic" if self.cyclic else "natural")
+
+        raw = self._raw(x)
+        centred = null_space(raw.mean(axis=0)[None])
+        roughness, shapes = np.linalg.eigh(centred.T @ self._penalty() @ centred)
+        n_free = 0 if self.cyclic else 1
+        self._wiggles = centred @ shapes[:, n_free:] / np.sqrt(roughness[n_free:])
+        self._wiggles /= np.sqrt(np.mean(np.sum((raw @ self._wiggles) ** 2, axis=1)))
+        self._centre, self._spread = x.mean(), x.std()
+        self.names = [f"{self.label} slope"] * n_free
+
+    def values(self, table: pd.DataFrame) -> np.ndarray:
+        return ((super().values(table) - self._centre) / self._spread)[:, : len(self.names)]
+
+    def wiggles(self, table: pd.DataFrame) -> np.ndarray:
+        return self._raw(evaluate(self.node, table, self.columns)) @ self._wiggles
+
+    def _knots(self, node: Node, x: np.ndarray, options: Mapping[str, Node]) -> np.ndarray:
+        distinct = np.unique(x)
+        k = constant(options["k"], "k") if "k" in options else min(10, len(distinct))
+        if k not in range(4, min(len(distinct), _MOST_KNOTS) + 1):
+            raise InputError(
+                f"In the formula, {node} needs k from 4 to {_MOST_KNOTS}, and no more than the column's "
+                f"{len(distinct):,} distinct values. With so few, use a factor or a straight line."
+            )
+        if "period" not in options:
+            if self.cyclic:
+                remark(f"{node} joins {distinct[0]:g} to {distinct[-1]:g}. Add period = LENGTH if the cycle is longer.")
+            return np.quantile(distinct, np.linspace(0.0, 1.0, int(k)))
+        period = constant(options["period"], "the period")
+        if not (self.cyclic and period > 0):
+            raise InputError(f'In the formula, the period of {node} must be above zero, with bs = "cc".')
+        return np.linspace(0.0, period, int(k))
+
+    def _raw(self, x: np.ndarray) -> np.ndarray:
+        """The weight of each knot's value. Beyond the knots, the curve repeats or goes straight on."""
+        if self.cyclic:
+            return self._curves(x)
+        nearest = np.clip(x, self.knots[0], self.knots[-1])
+        return self._curves(nearest) + (x - nearest)[:, None] * self._curves(nearest, 1)
+
+    def _penalty(self) -> np.ndarray:
+        """The second derivative is straight between knots, so Simpson's rule integrates its square exactly."""
+        widths = np.diff(self.knots)
+        points = ((self.knots[:-1], 1 / 6), (self.knots[:-1] + widths / 2, 4 / 6), (self.knots[1:], 1 / 6))
+        bends = [self._curves(at, 2) * np.sqrt(share * widths)[:, None] for at, share in points]
+        return np.vstack(bends).T @ np.vstack(bends)
