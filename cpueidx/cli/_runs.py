@@ -36,7 +36,7 @@ from ..io import (
 )
 from ._terminal import Terminal
 
-MOST_RUNS = 2_000
+MAX_RUNS = 2_000
 
 
 def run_one(settings: Settings, out: Path | None, jobs: int | None, scheduler: str | None, terminal: Terminal) -> int:
@@ -126,9 +126,9 @@ def _planned(analysis: AnalysisFile) -> Iterator[_Run]:
     n_runs = 0
     for case, variants in analysis.cases.items():
         levels = _levels(inputs_of(variants[""]), variants[""], analysis.by) if analysis.by else [""]
-        if (n_runs := n_runs + len(levels) * len(variants)) > MOST_RUNS:
+        if (n_runs := n_runs + len(levels) * len(variants)) > MAX_RUNS:
             raise InputError(
-                f"The analysis has more than {MOST_RUNS:,} runs. Check the column that 'by' names, or split it."
+                f"The analysis has more than {MAX_RUNS:,} runs. Check the column that 'by' names, or split it."
             )
         for level in levels:
             for name, settings in variants.items():

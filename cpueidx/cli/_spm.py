@@ -17,7 +17,7 @@ from ..movement import Config, Population, Run, SpatialPopulationModel, as_docum
 from ._terminal import Terminal
 
 _CHECKPOINT = "checkpoint.json"
-_MOST_ROWS = 20_000_000
+_MAX_ROWS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,8 @@ class Job:
         population, files = self._read()
         if not population.observations:
             raise InputError(f"{self.config} has no @observation, so there is nothing to draw. Add one.")
-        if not 1 <= n_replicates <= (most := _MOST_ROWS // len(population._engine.table)) or seed < 0:
-            raise InputError(f"--replicates must be from 1 to {most:,}, and --seed zero or more.")
+        if not 1 <= n_replicates <= (n_max := _MAX_ROWS // len(population._engine.table)) or seed < 0:
+            raise InputError(f"--replicates must be from 1 to {n_max:,}, and --seed zero or more.")
         run = population.run(self._one_line(population))
         checks = pd.DataFrame(map(announce, run._checks()))
         drawn = {k: run.simulate(seed=own) for k, own in enumerate(np.random.SeedSequence(seed).spawn(n_replicates), 1)}

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..fitting import DEFAULT_SD, SampledModel, unlinked_years
+from ..fitting import DEFAULT_SD, SampledSolution, unlinked_years
 from ..io import FAILED_NOTE, Check, announce, listed, numbers, rows_of
 from ..terms import Field, MeshField, RandomIntercept, RandomPart, SetNoise, YearlyField
 
 if TYPE_CHECKING:
-    from ..fitting import Fit, Model
+    from ..fitting import Fit, Solution
 
 _COLLAPSED_SD = 0.01
 _ABSURD_SD = 10.0  # on a log or logit scale, where one SD is then a factor of 22,000
@@ -32,7 +32,7 @@ def run_checks(fit: "Fit") -> pd.DataFrame:
     checks = []
     for model in fit.models:
         years = fit.years_of(model)
-        if isinstance(model, SampledModel):
+        if isinstance(model, SampledSolution):
             own = [*_mixing(model), *_priors(model), *_spread(model)]
         else:
             own = [_gradient(model), _hessian(model), *_boundaries(model), *_latent_parts(model), *_spread(model)]
@@ -49,7 +49,7 @@ def is_announcement(message: str) -> bool:
     return message.startswith(("Warning: Failed check of ", "Warning: Check of "))
 
 
-def _gradient(model: "Model") -> Check:
+def _gradient(model: "Solution") -> Check:
     if model.optimum.converged:
         return Check("gradient", "passed", "the search ended at a maximum.")
     gain = model.optimum.decrement / 2
@@ -60,7 +60,7 @@ def _gradient(model: "Model") -> Check:
     )
 
 
-def _hessian(model: "Model") -> Check:
+def _hessian(model: "Solution") -> Check:
     if not model.optimum.positive_definite:
         detail = "it is not positive definite: the data do not settle the parameters, so there are no SEs."
         return Check("Hessian", "failed", f"{detail} {_SIMPLIFY}")
@@ -75,14 +75,14 @@ def _hessian(model: "Model") -> Check:
     return Check("Hessian", "passed", "it is positive definite.")
 
 
-def _at_boundaries(model: "Model") -> Iterator[tuple[int, np.ndarray, str]]:
+def _at_boundaries(model: "Solution") -> Iterator[tuple[int, np.ndarray, str]]:
     """For each of the family's ``boundaries``: its predictor, the rows that are far towards it, and its meaning."""
     for (name, sign), meaning in model.family.boundaries.items():
         k = model.family.predictors.index(name)
         yield k, sign * (model.fitted_predictors[k] - model.first_guesses[k]) > 3.0, meaning
 
 
-def _unsettled(model: "Model", k: int) -> np.ndarray:
+def _unsettled(model: "Solution", k: int) -> np.ndarray:
     """The sets at which a predictor has run off towards infinity."""
     design, span = model.problem.designs[k], model.problem.spans[k]
     flat, block = model.optimum.flat[span], model.optimum.covariance[span, span]
@@ -90,7 +90,7 @@ def _unsettled(model: "Model", k: int) -> np.ndarray:
     return (variance > (_RUN_OFF_SE * model.problem.units[k]) ** 2) & model.predictors[k].informative
 
 
-def _boundaries(model: "Model") -> Iterator[Check]:
+def _boundaries(model: "Solution") -> Iterator[Check]:
     unsettled = [_unsettled(model, k) for k in range(len(model.predictors))]
     for k, rows, meaning in _at_boundaries(model):
         if (reached := rows & unsettled[k]).any():
@@ -110,7 +110,7 @@ def _boundaries(model: "Model") -> Iterator[Check]:
             yield Check("separation", "warning", detail)
 
 
-def _priors(model: SampledModel) -> Iterator[Check]:
+def _priors(model: SampledSolution) -> Iterator[Check]:
     """A slope that is far out in the default prior, or that the data hardly narrow, has been pulled towards zero."""
     assert model.specification.sampling
     given, sds = model.specification.sampling.priors, np.sqrt(model.covariance.diagonal())
@@ -130,7 +130,7 @@ def _priors(model: SampledModel) -> Iterator[Check]:
         yield Check("the default prior", "warning", detail)
 
 
-def _links(model: "Model") -> Iterator[Check]:
+def _links(model: "Solution") -> Iterator[Check]:
     """Random levels that last for several years, but in separate runs of them, cannot be told from those years."""
     years = numbers(model.rows.table, "year")
     for part in model.parts:
@@ -145,7 +145,7 @@ def _links(model: "Model") -> Iterator[Check]:
                 yield Check(part.title, "warning", detail)
 
 
-def _mixing(model: SampledModel) -> Iterator[Check]:
+def _mixing(model: SampledSolution) -> Iterator[Check]:
     remedy = "Use a tighter prior, such as coefficients=normal(0, 3)."
     return mixing_checks(model.convergence, model.posterior.statistics["diverging"], remedy)
 
@@ -168,7 +168,7 @@ def _graded(name: str, value: float, limits: tuple[float, float], detail: str, a
     return Check(name, status, detail if status == "passed" else f"{detail} {advice}")
 
 
-def _latent_parts(model: "Model") -> Iterator[Check]:
+def _latent_parts(model: "Solution") -> Iterator[Check]:
     estimates, removed = dict(zip(model.names, model.estimates, strict=True)), model.specification.removed
     yield from (Check(title, "warning", reason) for title, reason in removed.items())
     for part in {part.label: part for part in model.parts}.values():
@@ -195,7 +195,7 @@ def _latent_parts(model: "Model") -> Iterator[Check]:
             yield Check(f"autocorrelation of the {part.title}", "warning", detail)
 
 
-def _share_felt(model: "Model", part: RandomPart) -> float:
+def _share_felt(model: "Solution", part: RandomPart) -> float:
     """A field whose range is beyond the domain varies within it by only part of its SD."""
     return min(part.extent_km / np.exp(model.parameters_of(part)[0]), 1.0) if isinstance(part, Field) else 1.0
 
@@ -233,11 +233,11 @@ def _range(field: Field, range_km: float, flat: bool) -> Check:
     )
 
 
-def _varies_by_set(model: "Model") -> bool:
+def _varies_by_set(model: "Solution") -> bool:
     return any(isinstance(part, YearlyField | SetNoise) for part in model.parts)
 
 
-def _spread(model: "Model") -> Iterator[Check]:
+def _spread(model: "Solution") -> Iterator[Check]:
     """Only for a family with no dispersion of its own and nothing latent to take up variation from set to set."""
     advice, problem = model.family.overdispersion_advice, model.problem
     used = model.predictors[0].informative

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..formula import evaluate
+from ..formula import evaluate_expression
 from ..inference import Dense, Design, Problem, maximise
 from ._residuals import unit_deviances
 
@@ -21,7 +21,9 @@ def deviance_explained(model: "IndexEstimator") -> float:
     family, specification, n_sets = fit.family, fit.specification, len(fit.sets)
     offsets = fit.fitted_predictors.copy()
     for k in family.located:
-        offsets[k] = sum(evaluate(node, fit.sets, specification.columns) for node in specification.formulas[k].offsets)
+        offsets[k] = sum(
+            evaluate_expression(node, fit.sets, specification.columns) for node in specification.formulas[k].offsets
+        )
     designs = [Design(n_sets, [Dense(np.ones((n_sets, int(k in family.located))))]) for k in range(len(offsets))]
     problem = Problem(family.log_density, fit.data, fit.weights, designs, offsets, family.units(fit.data))
     guesses = family.start(fit.data, offsets)

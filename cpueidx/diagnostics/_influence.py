@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..formula import YEAR, Formula, Term, grouping, is_factor, term_label
+from ..formula import YEAR, Formula, FormulaTerm, grouping, is_factor, term_label
 from ..inference import Coded, Design
 from ..io import InputError, labels, listed, numbers
 from ._result import Diagnostic
 
 if TYPE_CHECKING:
-    from ..fitting import Fit, Model
+    from ..fitting import Fit, Solution
     from ..models import IndexEstimator
 
 _N_BINS = 10
@@ -65,7 +65,7 @@ def coefficient_distribution(model: "IndexEstimator", term: str) -> Diagnostic:
     return Diagnostic(table.astype({"level": str}), "coefficient_distribution", term=name, ordered=level.ordered)
 
 
-def varying_terms(fit: "Fit") -> list[Term]:
+def varying_terms(fit: "Fit") -> list[FormulaTerm]:
     """The first predictor's terms other than the year."""
     return [term for term in fit.specification.formulas[0].terms if term != (YEAR,)]
 
@@ -79,13 +79,13 @@ def _effects(fit: "Fit") -> dict[str, np.ndarray]:
     return {name: np.where(usable, e - weights @ e / (weights.sum() or 1.0), np.nan) for name, e in effects.items()}
 
 
-def _effect(model: "Model", term: Term) -> np.ndarray:
+def _effect(model: "Solution", term: FormulaTerm) -> np.ndarray:
     """The empty term stands for the field."""
     fixed = model.problem.designs[0].dot(model.estimates[model.problem.spans[0]] * _columns(model, term) * bool(term))
     return fixed + sum(model.contribution(part) for part in model.parts if part.predictor == 0 and part.term == term)
 
 
-def _columns(model: "Model", term: Term) -> np.ndarray:
+def _columns(model: "Solution", term: FormulaTerm) -> np.ndarray:
     return np.array([own == term for own in model.predictors[0].term_of_column], dtype=bool)
 
 
@@ -99,7 +99,7 @@ def _by_year(fit: "Fit", effect: np.ndarray) -> pd.Series:
     return sums["sum"] / sums["weight"]
 
 
-def _levels(fit: "Fit", term: Term) -> pd.Categorical:
+def _levels(fit: "Fit", term: FormulaTerm) -> pd.Categorical:
     """The term's factor levels or, in order, bins of its numeric column."""
     columns = dict.fromkeys(fit.specification.columns[name] for node in term for name in node.names())
     parts = []
@@ -118,7 +118,7 @@ def _levels(fit: "Fit", term: Term) -> pd.Categorical:
     return parts[0] if len(parts) == 1 else pd.Categorical(list(map(":".join, zip(*parts, strict=True))))
 
 
-def _effect_errors(fit: "Fit", term: Term, level: pd.Categorical, usable: np.ndarray) -> np.ndarray:
+def _effect_errors(fit: "Fit", term: FormulaTerm, level: pd.Categorical, usable: np.ndarray) -> np.ndarray:
     """Of each level's centred effect, for a term that has only fixed coefficients."""
     model = fit.models[0]
     if fit.per_year or any(part.term == term for part in model.parts):

@@ -18,7 +18,7 @@ from ._result import Diagnostic
 if TYPE_CHECKING:
     from ..models import IndexEstimator
 
-_MOST_TREE_LEVELS = 60
+_MAX_TREE_LEVELS = 60
 
 
 def residual_plots(model: "IndexEstimator", *, seed: Any = 0) -> Diagnostic:
@@ -111,7 +111,7 @@ def _features(sets: pd.DataFrame, column: str) -> Iterator[tuple[tuple[str, str 
         yield (name, None), numbers(sets, column)
         return
     codes, levels = labels(sets[column])
-    for code in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[:_MOST_TREE_LEVELS]:
+    for code in np.argsort(-np.bincount(codes[codes >= 0]), kind="stable")[:_MAX_TREE_LEVELS]:
         yield (name, levels[code]), (codes == code).astype(np.float32)
 
 

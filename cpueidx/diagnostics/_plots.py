@@ -12,13 +12,13 @@ from scipy.special import ndtri
 
 from ..io import BLUE, GREY, ORANGE, WIDTH_INCHES, panels, shortened, with_gaps, years_along
 
-_MOST_POINTS = 5_000
-_MOST_LABELS = 40
+_MAX_POINTS = 5_000
+_MAX_LABELS = 40
 
 
 def residuals(table: pd.DataFrame, expected: np.ndarray) -> Figure:
     figure, (normal, by_fit, by_year) = panels(3)
-    places = np.unique(np.linspace(0, len(table) - 1, _MOST_POINTS).astype(int))
+    places = np.unique(np.linspace(0, len(table) - 1, _MAX_POINTS).astype(int))
     normal.plot(ndtri((places + 0.5) / len(table)), np.sort(table["quantile"])[places], ".", ms=3, color=BLUE)
     normal.axline((0, 0), slope=1, color=GREY, lw=1)
     normal.set(xlabel="Standard normal quantile", ylabel="Quantile residual", title="Should follow the line")
@@ -190,5 +190,5 @@ def cross_validation(table: pd.DataFrame, by: str) -> Figure:
 
 
 def _name_levels(axes: Axes, names: Sequence[object]) -> None:
-    step = -(-len(names) // _MOST_LABELS)
+    step = -(-len(names) // _MAX_LABELS)
     axes.set_xticks(range(0, len(names), step), [shortened(name, 18) for name in names[::step]], rotation=90)

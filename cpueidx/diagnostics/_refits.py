@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..fitting import WITHOUT_FIELD
-from ..formula import YEAR, Term, term_label
+from ..formula import YEAR, FormulaTerm, term_label
 from ..inference import run_batch
 from ..io import InputError, warn
 from ._deviance import deviance_explained
@@ -30,7 +30,7 @@ def step_indices(model: "IndexEstimator", *, n_jobs: int | None = None, **index_
     """
     fit = model._fitted()
     formula, terms = fit.specification.formulas[0], varying_terms(fit)
-    year: list[Term] = [(YEAR,)] * (("year" in fit.sets and len(fit.years) > 1) or (YEAR,) in formula.terms)
+    year: list[FormulaTerm] = [(YEAR,)] * (("year" in fit.sets and len(fit.years) > 1) or (YEAR,) in formula.terms)
     no_field = WITHOUT_FIELD if fit.has_field and "field" in model.get_params() else {}
     formula = replace(formula, fields=())
     steps: dict[str, dict[str, Any]] = {

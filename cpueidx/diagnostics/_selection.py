@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ..formula import YEAR, Formula, Term, term_label
+from ..formula import YEAR, Formula, FormulaTerm, term_label
 from ..inference import run_batch
 from ..io import InputError, as_sets, holding_messages, listed, require_choice
 from ._deviance import deviance_explained
@@ -63,7 +63,7 @@ def select_terms(
     forward, sign = direction == "forward", -1.0 if criterion == "deviance" else 1.0
     threshold = (0.01 if criterion == "deviance" else 0.0) if threshold is None else threshold
 
-    def tried(step: int, options: dict[str, set[Term]]) -> list[dict[str, Any]]:
+    def tried(step: int, options: dict[str, set[FormulaTerm]]) -> list[dict[str, Any]]:
         texts = [
             str(formula.with_terms([term for term in formula.terms if term in terms])) for terms in options.values()
         ]
@@ -89,14 +89,16 @@ def select_terms(
     return Selection(pd.DataFrame(rows), criterion, best["formula"], final)
 
 
-def _kept_terms(formula: Formula, keep: Sequence[str]) -> set[Term]:
+def _kept_terms(formula: Formula, keep: Sequence[str]) -> set[FormulaTerm]:
     named = {frozenset(term) for text in keep for term in Formula.read(text).terms}
     if named - set(map(frozenset, formula.terms)):
         raise InputError(f"Only terms of the formula can be kept: {listed(map(term_label, formula.terms), 20)}.")
     return {term for term in formula.terms if term == (YEAR,) or any(set(term) <= other for other in named)}
 
 
-def _moves(terms: Sequence[Term], current: set[Term], kept: set[Term], forward: bool) -> dict[str, set[Term]]:
+def _moves(
+    terms: Sequence[FormulaTerm], current: set[FormulaTerm], kept: set[FormulaTerm], forward: bool
+) -> dict[str, set[FormulaTerm]]:
     if forward:
         ready = [t for t in terms if t not in current and all(o in current for o in terms if set(o) < set(t))]
         return {f"+ {term_label(term)}": current | {term} for term in ready}

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ._clustered_hooks import ClusteredMem1
     from ._counts import HurdleNegativeBinomial, NegativeBinomial, Poisson, ZeroInflatedNegativeBinomial
     from ._delta import DeltaGamma, DeltaLognormal
-    from ._family import Distribution, Family, Freedom
+    from ._family import Distribution, Family, Monotone
     from ._gaussian import Gaussian
     from ._hook_catch import HookCatch
     from ._hooks import SAMPLED, HookFamily, Mem, Mem1, Mem2, bait_loss_rate

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit, gammaln, logit
 
-from ._family import Data, Distribution, Family, Freedom, Predictors
+from ._family import Data, Distribution, Family, Monotone, Predictors
 
 
 def log_expit(x: Any) -> jax.Array:
@@ -45,5 +45,5 @@ class Binomial(Family):
         return [logit((data["y"].sum() + 0.5) / (data["trials"].sum() + 1)) + offsets[0] - offsets[0].mean()]
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
-        return Freedom(data["y"] == 0, data["y"] == data["trials"])
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
+        return Monotone(data["y"] == 0, data["y"] == data["trials"])

@@ -9,7 +9,7 @@ import numpy as np
 from jax.scipy.special import gammainc, gammaln
 
 from ._counts import Poisson
-from ._family import Data, Distribution, Freedom, Predictors
+from ._family import Data, Distribution, Monotone, Predictors
 
 
 class CensoredPoisson(Poisson):
@@ -39,8 +39,8 @@ class CensoredPoisson(Poisson):
         return _OpenAbove(super().distribution(eta, data), np.where(data["censored"] > 0, data["y"], np.inf))
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
-        return Freedom(data["y"] == 0, data["censored"] > 0)
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
+        return Monotone(data["y"] == 0, data["censored"] > 0)
 
 
 @dataclass(frozen=True)

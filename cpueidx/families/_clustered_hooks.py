@@ -16,7 +16,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit
 
-from ._family import Data, Distribution, Family, Freedom, Predictors
+from ._family import Data, Distribution, Family, Monotone, Predictors
 from ._hooks import SEEN, Mem1
 from ._special import log_rising_ratio
 
@@ -73,8 +73,8 @@ class ClusteredMem1(Mem1):
         return [*super().start(data, offsets), 4.0, 2.0, 1.0]
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
-        return (Family if predictor > 2 else Mem1).freedom(predictor, data, limits)
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
+        return (Family if predictor > 2 else Mem1).monotone(predictor, data, limits)
 
     @classmethod
     def _logits(cls, eta: Predictors, data: Data, xp: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from scipy.special import expit, gammaln
 from ..inference import RowFunction
 from ._binomial import log_expit
 from ._distributions import AboveZero, WithZeros, negative_binomial
-from ._family import CatchFamily, Data, Distribution, Freedom, Predictors, logit_share_positive
+from ._family import CatchFamily, Data, Distribution, Monotone, Predictors, logit_share_positive
 from ._special import log_rising_ratio
 
 _NO_EXTRA_VARIANCE = "the counts vary no more than Poisson counts do, so theta is infinite and has no SE"
@@ -105,10 +105,10 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
         return [super().start(data, offsets)[0], offsets[1] - offsets[1].mean() - 2.0, 0.0]
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
         if predictor == 1:
-            return Freedom((data["y"] > 0) | (limits[0] < 0), data["y"] == 0)
-        return super().freedom(predictor, data, limits)
+            return Monotone((data["y"] > 0) | (limits[0] < 0), data["y"] == 0)
+        return super().monotone(predictor, data, limits)
 
 
 class HurdleNegativeBinomial(NegativeBinomial):
@@ -145,10 +145,10 @@ class HurdleNegativeBinomial(NegativeBinomial):
         return [super().start(data, offsets)[0], logit_share_positive(data["y"], offsets[1]), 0.0]
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
         y = data["y"]
         silent = (y == 0) | (limits[0] < 0)
-        return [Freedom(y <= 1, y == 0), Freedom(y == 0, y > 0), Freedom(silent, silent)][predictor]
+        return [Monotone(y <= 1, y == 0), Monotone(y == 0, y > 0), Monotone(silent, silent)][predictor]
 
 
 def _nb2_kernel(y: Any, log_mean: Any, log_theta: Any) -> jax.Array:

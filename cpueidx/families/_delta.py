@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from ._binomial import log_expit
 from ._distributions import WithZeros
-from ._family import CatchFamily, Data, Distribution, Freedom, Predictors, logit_share_positive
+from ._family import CatchFamily, Data, Distribution, Monotone, Predictors, logit_share_positive
 from ._positive import Gamma, Lognormal
 
 
@@ -49,9 +49,9 @@ class _Delta(CatchFamily):
         return [size, logit_share_positive(data["y"], offsets[1]), dispersion]
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
         empty = data["y"] == 0
-        return Freedom(empty, ~empty if predictor == 1 else empty)
+        return Monotone(empty, ~empty if predictor == 1 else empty)
 
 
 class DeltaGamma(_Delta):

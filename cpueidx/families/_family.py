@@ -26,7 +26,7 @@ class Distribution(Protocol):
     def rvs(self, random_state: np.random.Generator) -> np.ndarray: ...
 
 
-class Freedom(NamedTuple):
+class Monotone(NamedTuple):
     """Rows whose likelihood never gets worse as a predictor falls, or as it rises.
 
     A row marked both ways says nothing about that predictor. A level whose rows are all marked one way,
@@ -59,7 +59,7 @@ class Family(ABC):
     in_mean: ClassVar[tuple[int, ...]] = (0,)
     """The predictors on which ``mean`` depends."""
     limits: ClassVar[Mapping[tuple[str, int], str]] = {}
-    """The cause of each of the infinite estimates, minus (-1) or plus (1), that ``freedom`` foresees."""
+    """The cause of each of the infinite estimates, minus (-1) or plus (1), that ``monotone`` foresees."""
     boundaries: ClassVar[Mapping[tuple[str, int], str]] = {}
     """What to say when the search itself takes a predictor to infinity, where the family becomes a simpler one."""
     overdispersion_advice: ClassVar[str] = ""
@@ -100,10 +100,10 @@ class Family(ABC):
         """A first guess at each predictor, for all rows or row by row."""
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
         """``limits`` holds -1, 0 or 1 for each earlier predictor and row."""
         never = np.zeros(len(data["y"]), bool)
-        return Freedom(never, never)
+        return Monotone(never, never)
 
     @classmethod
     def units(cls, data: Data) -> np.ndarray:
@@ -128,9 +128,9 @@ class CatchFamily(Family):
         return [offset + np.log((data["y"].sum() or 1.0) / np.exp(offset).sum()), *[0.0] * (len(offsets) - 1)]
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
         silent = limits[0] < 0
-        return Freedom(silent if predictor else data["y"] == 0, silent)
+        return Monotone(silent if predictor else data["y"] == 0, silent)
 
 
 def logit_share_positive(y: np.ndarray, offset: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ._counts import NegativeBinomial
-from ._family import Data, Distribution, Freedom, Predictors
+from ._family import Data, Distribution, Monotone, Predictors
 from ._hooks import Mem1, bait_loss_rate
 
 
@@ -67,5 +67,5 @@ class HookCatch(Mem1):
         return [np.log(rate) + offsets[0] - offsets[0].mean(), 0.0]
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
-        return NegativeBinomial.freedom(predictor, data, limits)
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
+        return NegativeBinomial.monotone(predictor, data, limits)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import gammaln
 
-from ._family import Data, Distribution, Family, Freedom, Predictors
+from ._family import Data, Distribution, Family, Monotone, Predictors
 
 SAMPLED = ("baited", "y", "other", "empty")
 SEEN = (*SAMPLED, "no_fish")
@@ -130,13 +130,13 @@ class HookFamily(Family):
         return [guess + offset - offset.mean() for guess, offset in zip(guesses, offsets, strict=False)]
 
     @classmethod
-    def freedom(cls, predictor: int, data: Data, limits: np.ndarray) -> Freedom:
+    def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:
         target, other = data["y"] + data["rest_target"], data["other"] + data["rest_other"]
         if predictor == 0:
-            return Freedom(target == 0, np.zeros(len(target), bool))
+            return Monotone(target == 0, np.zeros(len(target), bool))
         if predictor == 1:
-            return Freedom(other + data["empty"] == 0, (data["baited"] + data["no_fish"] == 0) & (limits[0] < 0))
-        return Freedom(data["empty"] == 0, cls._could_have_escaped(target, other) == 0)
+            return Monotone(other + data["empty"] == 0, (data["baited"] + data["no_fish"] == 0) & (limits[0] < 0))
+        return Monotone(data["empty"] == 0, cls._could_have_escaped(target, other) == 0)
 
     @classmethod
     def _could_have_escaped(cls, target: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -92,5 +92,5 @@ def _to_second_order(schools: Any, slope: Any, shape: Any) -> jax.Array:
 
     by_slope, by_shape = mean(schools), mean(-schools * digammas)
     u, v, a, b = schools - by_slope, -schools * digammas - by_shape, slope - fixed_slope, shape - fixed_shape
-    bend = mean(u * u) * a * a + 2.0 * mean(u * v) * a * b + mean(v * v - schools**2 * trigammas) * b * b
-    return largest + jnp.log(total) + by_slope * a + by_shape * b + 0.5 * bend
+    curvature = mean(u * u) * a * a + 2.0 * mean(u * v) * a * b + mean(v * v - schools**2 * trigammas) * b * b
+    return largest + jnp.log(total) + by_slope * a + by_shape * b + 0.5 * curvature

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from .. import _lazy_exports
 
 if TYPE_CHECKING:
-    from ._coordinates import Chart
+    from ._coordinates import Coordinates
     from ._default_formula import (
         default_formula,
         default_response,
@@ -26,11 +26,11 @@ if TYPE_CHECKING:
     )
     from ._inputs import checked_columns, checked_weights, resolved_columns
     from ._meshes import WITHOUT_FIELD, Layout, settled_arguments
-    from ._model import Specification
+    from ._model import Model
     from ._observed import NO_MODEL, Measure, Observed, Stations, ratio_of_sums
     from ._priors import DEFAULT_SD, Sampling, chosen_priors
-    from ._sampled import SampledModel
+    from ._sampled import SampledSolution
     from ._screening import Screen
-    from ._solution import Model
+    from ._solution import Solution
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -24,12 +24,12 @@ from ..io import (
 from ..spatial import Plane, domain_from_rings
 
 _BEYOND_ANY_KM = 25_000.0
-_MOST_DISTORTION = 0.05
+_MAX_DISTORTION = 0.05
 _SETTLED = "units_per_km"
 
 
 @dataclass(frozen=True)
-class Chart:
+class Coordinates:
     """``plane`` is None when x and y are all there is. ``reads_xy`` says whether x and y columns lie on it.
 
     ``units_per_km`` is that of the fitted sets' x and y, if they have any. ``box`` has the stations' least and greatest
@@ -42,29 +42,29 @@ class Chart:
     box: np.ndarray | None = None
 
     @classmethod
-    def for_sets(cls, sets: pd.DataFrame, crs: str | None) -> "Chart":
-        chart = cls._without_box(sets, None if crs is None else Plane(str(crs)))
-        positions = chart.positions(sets)
-        return replace(chart, box=np.array([positions.min(axis=0), positions.max(axis=0)]))
+    def for_sets(cls, sets: pd.DataFrame, crs: str | None) -> "Coordinates":
+        coordinates = cls._without_box(sets, None if crs is None else Plane(str(crs)))
+        positions = coordinates.positions(sets)
+        return replace(coordinates, box=np.array([positions.min(axis=0), positions.max(axis=0)]))
 
     @classmethod
-    def _without_box(cls, sets: pd.DataFrame, plane: Plane | None) -> "Chart":
+    def _without_box(cls, sets: pd.DataFrame, plane: Plane | None) -> "Coordinates":
         if position_columns(sets) == ("x", "y"):
             units_per_km = sets.attrs.get(_SETTLED) or _units_per_km(sets)
             remark(f"x and y are taken as {'km' if units_per_km == 1 else 'metres'} on a map projection.")
             return cls(plane, True, units_per_km)
         longitude, latitude = numbers(sets, "longitude"), numbers(sets, "latitude")
-        chart = cls(plane, True) if plane else _utm_of_xy(sets) or cls(Plane.around(longitude, latitude), False)
-        assert chart.plane is not None
+        coordinates = cls(plane, True) if plane else _utm_of_xy(sets) or cls(Plane.around(longitude, latitude), False)
+        assert coordinates.plane is not None
         if plane is None:
-            remark(f"Projection: {chart.plane.crs}, chosen from the stations (--crs names another).")
-        chart.positions(sets)
-        if (distortion := chart.plane.distortion(longitude, latitude)) > _MOST_DISTORTION:
+            remark(f"Projection: {coordinates.plane.crs}, chosen from the stations (--crs names another).")
+        coordinates.positions(sets)
+        if (distortion := coordinates.plane.distortion(longitude, latitude)) > _MAX_DISTORTION:
             warn(
-                f"The projection {chart.plane.crs} changes distances by up to {distortion:.0%} at the stations. "
+                f"The projection {coordinates.plane.crs} changes distances by up to {distortion:.0%} at the stations. "
                 "Look for a position that is far astray, or choose another with --crs."
             )
-        return chart
+        return coordinates
 
     def columns(self, table: pd.DataFrame) -> tuple[str, ...]:
         """The two columns of a table that hold its positions."""
@@ -187,7 +187,7 @@ def _xy(table: pd.DataFrame) -> np.ndarray:
     return np.column_stack([numbers(table, "x"), numbers(table, "y")])
 
 
-def _utm_of_xy(sets: pd.DataFrame) -> Chart | None:
+def _utm_of_xy(sets: pd.DataFrame) -> Coordinates | None:
     """Where sets carry x and y as well as degrees, the UTM zone that relates them, if there is one."""
     if "x" not in sets or "y" not in sets:
         return None
@@ -196,5 +196,5 @@ def _utm_of_xy(sets: pd.DataFrame) -> Chart | None:
     for shift in (0, -1, 1, -2, 2):
         plane = Plane(f"EPSG:{(32601 if np.median(latitude) >= 0 else 32701) + (own_zone + shift) % 60}")
         if np.abs(plane.project(longitude, latitude) - _xy(sets) / units_per_km).max() < 0.5:
-            return Chart(plane, True, units_per_km)
+            return Coordinates(plane, True, units_per_km)
     return None

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..formula import CONSTANT, Formula, Node, evaluate, is_factor
+from ..formula import CONSTANT, Formula, Node, evaluate_expression, is_factor
 from ..io import find_column, has_role, labels, listed, numbers, remark, require_columns, simplified, warn
 
-_MOST_LEVELS, _MOST_BLANK = 1_000, 0.1
+_MAX_LEVELS, _MAX_BLANK = 1_000, 0.1
 
 
 def default_response(sets: pd.DataFrame) -> Node:
@@ -64,7 +64,9 @@ def unlinked_years(codes: np.ndarray, years: np.ndarray) -> list[list[int]]:
 def presence_formula(formula: Formula, sets: pd.DataFrame, columns: dict[str, str]) -> Formula:
     """The mean's terms for the chance of any catch. That chance is not proportional to effort, so offsets are freed."""
     complete = sets.dropna(subset=[columns[name] for offset in formula.offsets for name in offset.names()])
-    varying = [offset for offset in formula.offsets if len(np.unique(evaluate(offset, complete, columns))) > 1]
+    varying = [
+        offset for offset in formula.offsets if len(np.unique(evaluate_expression(offset, complete, columns))) > 1
+    ]
     freed = [(offset if offset.kind in ("name", "call") else Node("call", "I", (offset,)),) for offset in varying]
     terms = tuple(dict.fromkeys([*formula.terms, *freed]))
     return replace(CONSTANT, intercept=formula.intercept, terms=terms)
@@ -83,9 +85,9 @@ def _can_standardise(sets: pd.DataFrame, column: str) -> bool:
     if len(levels) < 2 or not known.any():
         return False
     lost = pd.Series(codes < 0).groupby(years).mean()
-    if (codes < 0).mean() > _MOST_BLANK or lost.max() > 0.5:
+    if (codes < 0).mean() > _MAX_BLANK or lost.max() > 0.5:
         reason = f"{np.sum(codes < 0):,} sets lack it"
-    elif len(levels) > min(_MOST_LEVELS, len(sets) / 3):
+    elif len(levels) > min(_MAX_LEVELS, len(sets) / 3):
         reason = "it has too many levels"
     elif len(groups := unlinked_years(codes[known], years[known])) > 1:
         reason = f"no level links {listed(groups[0])} to the other years"

@@ -9,7 +9,7 @@ from ..formula import YEAR, term_label
 from ..io import listed, remark, rows_of, warn
 from ..terms import FixedPredictor, Limit, RandomIntercept, Rows
 from ._fit import Fit
-from ._solution import Model
+from ._solution import Solution
 
 
 def report_findings(fit: Fit) -> None:
@@ -57,7 +57,7 @@ def report_new_levels(fit: Fit, table: pd.DataFrame, predictors: Sequence[int]) 
             warn(f"A new level of {part.label} in {rows_of(table, new)} is taken as average, with a wider SE.")
 
 
-def _report_limit(fit: Fit, model: Model, k: int, predictor: FixedPredictor, limit: Limit, where: str) -> None:
+def _report_limit(fit: Fit, model: Solution, k: int, predictor: FixedPredictor, limit: Limit, where: str) -> None:
     name = model.family.predictors[k]
     cause, levels = model.family.limits[name, limit.sign], predictor.level_names(limit)
     subject = f"{term_label(limit.term)} {listed(levels)}" if limit.term else "The sets as a whole"

@@ -15,11 +15,11 @@ from ..inference import Locator, Prediction, Request, RowFunction, SampledPredic
 from ..io import InputError, complaint, listed, numbers, rows_of, source_of, warn
 from ..terms import RandomPart, Rows, Space
 from ._meshes import choose_mesh
-from ._model import Specification
+from ._model import Model
 from ._observed import Observed
 from ._runaway import simpler
-from ._sampled import SampledModel
-from ._solution import Model
+from ._sampled import SampledSolution
+from ._solution import Solution
 
 _progress = logging.getLogger("cpueidx.progress")
 _CHUNK = 2048
@@ -37,18 +37,18 @@ class Fit(Observed):
     """The aggregation to use when there is no domain, if it is not the usual one."""
 
     def __init__(
-        self, specification: Specification, observed: Observed, per_year: bool, stored: Sequence[Mapping[str, Any]] = ()
+        self, specification: Model, observed: Observed, per_year: bool, stored: Sequence[Mapping[str, Any]] = ()
     ) -> None:
         vars(self).update(vars(observed))
         sets, data, weights = self.sets, self.data, self.weights
         self.specification, self.family, self.per_year = specification, specification.family, per_year
         self.year_notes = defaultdict(list, {year: list(notes) for year, notes in self.lost_years.items()})
         self.has_field = bool(specification.fields)
-        self.rows = Rows(sets, self.chart.positions(sets) if self.has_field else None)
+        self.rows = Rows(sets, self.coordinates.positions(sets) if self.has_field else None)
         self.mesh = choose_mesh(self, may_switch=not stored)
         space = Space(self.mesh) if self.mesh else None
-        self.models: list[Model] = []
-        kind = SampledModel if specification.sampling else Model
+        self.models: list[Solution] = []
+        kind = SampledSolution if specification.sampling else Solution
         for number, (label, members) in enumerate(self._groups()):
             _progress.info("Fitting %s", label)
             whole = len(members) == len(sets)
@@ -119,7 +119,7 @@ class Fit(Observed):
         return self.per_year or has_yearly_field or "year" in self.specification.covariates_of(self.family.in_mean)
 
     def locate(self, table: pd.DataFrame) -> Rows:
-        rows = Rows(table, self.chart.positions(table) if self.has_field else None)
+        rows = Rows(table, self.coordinates.positions(table) if self.has_field else None)
         self.warn_beyond_mesh(rows)
         return rows
 
@@ -135,10 +135,10 @@ class Fit(Observed):
                 "a wider --mesh."
             )
 
-    def model_of(self, year: int) -> Model:
+    def model_of(self, year: int) -> Solution:
         return self.models[self.years.index(year) if self.per_year else 0]
 
-    def years_of(self, model: Model) -> list[int]:
+    def years_of(self, model: Solution) -> list[int]:
         return [year for year in self.modelled_years if self.model_of(year) is model]
 
     def predictions(
@@ -170,7 +170,7 @@ class Fit(Observed):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """The totals of each modelled year in turn, their covariance, and any draws of them."""
 
-        def requests(model: Model) -> Iterator[Request]:
+        def requests(model: Solution) -> Iterator[Request]:
             for year in self.years_of(model):
                 _progress.info("Aggregating %d", year)
                 rows, wanted = cells(year)
@@ -198,7 +198,7 @@ class Fit(Observed):
             yield int(year), np.flatnonzero(years == year)
 
 
-def _locator(model: Model, rows: Rows, predictors: Sequence[int], without: Kinds) -> Locator:
+def _locator(model: Solution, rows: Rows, predictors: Sequence[int], without: Kinds) -> Locator:
     codings = model.code(rows.table, predictors)
     parts = [p for p in model.parts if p.predictor in predictors and not isinstance(p, without)]
     return lambda chunk: model.points(rows.take(chunk) if parts else rows, [c.take(chunk) for c in codings], parts)

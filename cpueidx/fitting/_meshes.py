@@ -125,7 +125,7 @@ def settled_arguments(fit: "Fit") -> dict[str, Any]:
     if (mesh := fit.mesh) is None:
         return {}
     arrays = {"vertices": mesh.vertices, "triangles": mesh.triangles, "land": mesh.land}
-    crs = fit.crs if fit.chart.reads_xy else fit.chart.plane and fit.chart.plane.crs
+    crs = fit.crs if fit.coordinates.reads_xy else fit.coordinates.plane and fit.coordinates.plane.crs
     return {"mesh": arrays, "mesh_cutoff": None, "mesh_spacing": None, "barrier": None, "crs": crs}
 
 
@@ -136,12 +136,12 @@ def choose_mesh(fit: "Fit", may_switch: bool) -> Mesh | None:
         return None
     if not layout.needs_mesh:
         if layout.is_exact or not may_switch or not _would_be_slow(fit, positions):
-            fit.chart.doubt_units(fit.sets, warn)
+            fit.coordinates.doubt_units(fit.sets, warn)
             return None
         remark("With so many positions the exact field would be slow, so it is on a mesh (--field exact keeps it).")
     if isinstance(layout.mesh, Mapping):
         return Mesh(**layout.mesh)
-    fit.chart.doubt_units(fit.sets, _refuse)
+    fit.coordinates.doubt_units(fit.sets, _refuse)
     if layout.time_field in TIME_FIELDS and len(fit.years) < 2:
         raise InputError("One year of sets cannot tell a yearly field from a lasting one. Use --time-field none.")
     mesh = _built(fit, positions) if layout.mesh is None else _given(fit, positions)
@@ -189,7 +189,7 @@ def _built(fit: "Fit", positions: np.ndarray) -> Mesh:
 def _given(fit: "Fit", positions: np.ndarray) -> Mesh:
     tables = as_mesh_tables(fit.specification.layout.mesh)
     mesh = Mesh(
-        fit.chart.positions(tables.vertices, is_domain=True), tables.corners, np.zeros(len(tables.corners), bool)
+        fit.coordinates.positions(tables.vertices, is_domain=True), tables.corners, np.zeros(len(tables.corners), bool)
     )
     source, longest = source_of(tables.triangles), np.square(mesh.edges).sum(axis=2).max(axis=1)
     if (flat := np.abs(mesh.signed_areas) <= 1e-10 * longest).any():
@@ -215,7 +215,7 @@ def _given(fit: "Fit", positions: np.ndarray) -> Mesh:
 
 def _with_land(fit: "Fit", mesh: Mesh, positions: np.ndarray) -> Mesh:
     coast = as_boundary(fit.specification.layout.barrier)
-    shape = fit.chart.shape(coast)
+    shape = fit.coordinates.shape(coast)
     mesh = replace(mesh, land=shapely.contains_xy(shape, *mesh.vertices[mesh.triangles].mean(axis=1).T))
     if shapely.contains_xy(shape, *positions.T).mean() > 0.5:
         raise InputError(f"Most sets lie within {coast.source}. --barrier takes the land's outline, not the water's.")

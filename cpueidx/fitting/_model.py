@@ -12,7 +12,7 @@ from ._priors import Sampling
 
 
 @dataclass(frozen=True)
-class Specification:
+class Model:
     """A family, with a formula for each of its predictors.
 
     ``columns`` maps the formulas' names to the table's columns, ``observed`` gives the kind of each column that
@@ -37,7 +37,7 @@ class Specification:
         """What a saved fit needs to take the same fields out again."""
         return {"held": self.held, "noisy": list(self.noisy.items()), "removed": self.removed} if self.removed else {}
 
-    def as_stored(self, simplified: Mapping[str, Any]) -> "Specification":
+    def as_stored(self, simplified: Mapping[str, Any]) -> "Model":
         return replace(self, **{**simplified, "noisy": dict(simplified["noisy"])}) if simplified else self
 
     @property

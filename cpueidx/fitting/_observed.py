@@ -19,7 +19,7 @@ from ..io import (
     source_of,
     warn,
 )
-from ._coordinates import Chart
+from ._coordinates import Coordinates
 
 NO_MODEL = "A design-based index has no model to predict from or to diagnose. Give a --model."
 
@@ -94,7 +94,7 @@ class Observed:
         return self.data["y"]
 
     @cached_property
-    def chart(self) -> Chart:
+    def coordinates(self) -> Coordinates:
         """Made when it is first needed, as a model with no field may never need it."""
         axes = position_columns(self.sets) or ("longitude", "latitude")
         require_columns(self.sets, axes)
@@ -102,7 +102,7 @@ class Observed:
         placed = self.sets.dropna(subset=list(axes))
         if placed.empty:
             raise InputError(f"No set of {source_of(self.sets)} has a position.")
-        return Chart.for_sets(placed, self.crs)
+        return Coordinates.for_sets(placed, self.crs)
 
     @cached_property
     def catch_and_effort(self) -> np.ndarray:
@@ -140,11 +140,11 @@ class Stations:
 
     def __init__(self, observed: Observed) -> None:
         sets = observed.sets
-        self.placed = placed = sets[list(observed.chart.columns(sets))].notna().all(axis=1).to_numpy()
+        self.placed = placed = sets[list(observed.coordinates.columns(sets))].notna().all(axis=1).to_numpy()
         if not placed.all():
             warn(f"With no position, {rows_of(sets, ~placed, 20)} can stand for no part of the domain.")
         self.sets, self.years = sets[placed], observed.set_years[placed]
-        self.positions = observed.chart.positions(self.sets)
+        self.positions = observed.coordinates.positions(self.sets)
 
     def by_year(self) -> list[np.ndarray]:
         return [self.positions[self.years == year] for year in np.unique(self.years)]

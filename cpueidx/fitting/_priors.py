@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..formula import Factor, constant, parse
-from ..inference import Penalty
+from ..inference import ParameterPrior
 from ..io import InputError, listed, warn
 from ..terms import FixedPredictor
 
@@ -52,13 +52,13 @@ class Sampling:
             return None
         if per_year:
             raise InputError("--bayes fits the years together. Leave out --per-year.")
-        for name, value, least, most in (
+        for name, value, least, n_max in (
             ("chains", chains, 2, 64),
             ("draws", draws, 10, 10**6),
             ("seed", seed, 0, 2**63 - 1),
         ):
-            if not isinstance(value, Integral) or not least <= value <= most:
-                raise InputError(f"{name} is {value!r}, but must be a whole number from {least} to {most:,}.")
+            if not isinstance(value, Integral) or not least <= value <= n_max:
+                raise InputError(f"{name} is {value!r}, but must be a whole number from {least} to {n_max:,}.")
         return cls(dict(priors or {}), int(chains), int(draws), int(seed))
 
 
@@ -74,7 +74,9 @@ def chosen_priors(names: Sequence[str], given: Mapping[str, str]) -> list[tuple[
     return [next((key, priors[key]) for key in own if key in priors) for own in keys]
 
 
-def penalty(names: Sequence[str], predictors: Sequence[FixedPredictor], given: Mapping[str, str]) -> Penalty:
+def sampling_prior(
+    names: Sequence[str], predictors: Sequence[FixedPredictor], given: Mapping[str, str]
+) -> ParameterPrior:
     chosen = chosen_priors(names, given)
     terms = [
         (
@@ -83,7 +85,7 @@ def penalty(names: Sequence[str], predictors: Sequence[FixedPredictor], given: M
         )
         for choice in dict.fromkeys(chosen)
     ]
-    return Penalty(_centring(len(names), predictors), terms)
+    return ParameterPrior(_centring(len(names), predictors), terms)
 
 
 def _natural_keys(name: str) -> list[str]:

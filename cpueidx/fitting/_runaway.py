@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..terms import Field, MeshField, metric
-from ._model import Specification
-from ._solution import Model
+from ._model import Model
+from ._solution import Solution
 
 _LOG_NO_SD = np.log(1e-6)
 _FAINT_SD = 0.25
 _SHORTEST_RANGE = 0.1  # of a triangle's side; neighbouring vertices then correlate by under 2%
-_MOST_ELONGATED = 30.0
+_MAX_ELONGATED = 30.0
 
 
-def simpler(model: Model) -> Specification | None:
+def simpler(model: Solution) -> Model | None:
     """The specification with one field, or its anisotropy, taken out; None if none has run away."""
     specification, optimum = model.specification, model.optimum
     estimates = dict(zip(model.names, model.estimates, strict=True))
@@ -51,19 +51,19 @@ def simpler(model: Model) -> Specification | None:
     return None
 
 
-def _free_sds(specification: Specification, field: Field) -> list[str]:
+def _free_sds(specification: Model, field: Field) -> list[str]:
     return [own.name for own in field.deviations() if own.name not in specification.held]
 
 
-def _is_elongated(specification: Specification, field: Field, estimates: dict[str, float]) -> bool:
+def _is_elongated(specification: Model, field: Field, estimates: dict[str, float]) -> bool:
     names = [f"{name}[{field.label}]" for name in ("stretch", "shear")]
     if names[0] not in estimates or names[0] in specification.held:
         return False
     east, shared, north = metric(np.array([0.0, *map(estimates.__getitem__, names)]))
-    return bool(np.linalg.eigvalsh([[east, shared], [shared, north]])[1] > _MOST_ELONGATED)
+    return bool(np.linalg.eigvalsh([[east, shared], [shared, north]])[1] > _MAX_ELONGATED)
 
 
-def _as_noise(model: Model, field: Field) -> Specification:
+def _as_noise(model: Solution, field: Field) -> Model:
     """A yearly field goes before the lasting one whose range it shares."""
     reason = "its range ran to zero, so it is only noise from set to set, and the fit is that of the model"
     name = _free_sds(model.specification, field)[-1]
@@ -74,7 +74,7 @@ def _as_noise(model: Model, field: Field) -> Specification:
     return replace(specification, noisy=alike | dict(specification.noisy))
 
 
-def _without(model: Model, field: Field, name: str, reason: str) -> Specification:
+def _without(model: Solution, field: Field, name: str, reason: str) -> Model:
     held, unit = {}, model.problem.units[field.predictor]
     if _free_sds(model.specification, field) == [name]:
         held = {own: start for own, start in field.starts.items() if own not in model.specification.held}
@@ -84,5 +84,5 @@ def _without(model: Model, field: Field, name: str, reason: str) -> Specificatio
     return _changed(model.specification, held | {name: float(_LOG_NO_SD + np.log(unit))}, title, reason)
 
 
-def _changed(specification: Specification, held: dict[str, float], title: str, reason: str) -> Specification:
+def _changed(specification: Model, held: dict[str, float], title: str, reason: str) -> Model:
     return replace(specification, held={**specification.held, **held}, removed={**specification.removed, title: reason})

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..families import Freedom
+from ..families import Monotone
 from ..inference import Mode, Points, Posterior, Request, SampledPrediction, evaluate, r_hat_and_sample_size, sample
 from ..terms import FixedPredictor, Limit
-from ._priors import penalty
-from ._solution import Model
+from ._priors import sampling_prior
+from ._solution import Solution
 
 
-class SampledModel(Model):
+class SampledSolution(Solution):
     """``optimum`` is the posterior mode, and ``log_likelihood`` is at the posterior means."""
 
     posterior: Posterior
@@ -60,13 +60,15 @@ class SampledModel(Model):
 
     def _learn_predictors(self, data: Mapping[str, np.ndarray]) -> list[FixedPredictor]:
         never, specification = np.zeros(len(self.rows), bool), self.specification
-        bounded = Freedom(never, never)
+        bounded = Monotone(never, never)
         return [FixedPredictor(f, self.rows.table, specification.columns, bounded) for f in specification.formulas]
 
     def _estimate(self, stored: Mapping[str, Any] | None) -> None:
         sampling = self.specification.sampling
         assert sampling is not None
-        self.problem = problem = replace(self.problem, penalty=penalty(self.names, self.predictors, sampling.priors))
+        self.problem = problem = replace(
+            self.problem, prior=sampling_prior(self.names, self.predictors, sampling.priors)
+        )
         if stored:
             self.optimum, self.posterior = self._restore(stored), Posterior(problem, **stored["draws"])
         else:

@@ -11,7 +11,7 @@ from ..inference import (
     Laplace,
     Mode,
     Optimum,
-    Penalty,
+    ParameterPrior,
     Points,
     Posterior,
     Prediction,
@@ -37,19 +37,19 @@ from ..terms import (
     YearlyField,
     formula_parts,
 )
-from ._model import Specification
+from ._model import Model
 
 _FOUND = ("covariance", "flat", "positive_definite", "decrement", "n_steps")
 
 
-class Model:
+class Solution:
     """A specification fitted to some sets by maximum likelihood."""
 
     posterior: Posterior | None = None
 
     def __init__(
         self,
-        specification: Specification,
+        specification: Model,
         rows: Rows,
         data: Mapping[str, np.ndarray],
         weights: np.ndarray,
@@ -180,8 +180,8 @@ class Model:
         predictors, specification = [], self.specification
         limits = np.zeros((len(specification.formulas), len(self.rows)), int)
         for k, formula in enumerate(specification.formulas):
-            freedom = self.family.freedom(k, data, limits)
-            predictors.append(FixedPredictor(formula, self.rows.table, specification.columns, freedom))
+            monotone = self.family.monotone(k, data, limits)
+            predictors.append(FixedPredictor(formula, self.rows.table, specification.columns, monotone))
             limits[k] = predictors[k].fitted.limits
         return predictors
 
@@ -200,18 +200,18 @@ class Model:
                     is_sparse = bool(space) or not specification.fields
                     yield SetNoise(k, specification.noisy[k], rows, units[k], is_sparse)
 
-    def _penalty(self) -> Penalty | None:
+    def _penalty(self) -> ParameterPrior | None:
         fields = [part for part in self.parts if isinstance(part, Field)]
         priors = {name: prior for field in fields for name, prior in field.penalties(self.specification.layout)}
         terms = [
             (np.array([self.names.index(n)]), own) for n, own in priors.items() if n not in self.specification.held
         ]
-        return Penalty(np.eye(len(self.names)), terms) if terms else None
+        return ParameterPrior(np.eye(len(self.names)), terms) if terms else None
 
     @property
     def log_prior(self) -> float:
         """The part of ``log_likelihood`` that priors on fields add."""
-        return -self.problem.penalty.derivatives(self.estimates)[0] if self.problem.penalty else 0.0
+        return -self.problem.prior.derivatives(self.estimates)[0] if self.problem.prior else 0.0
 
     def _estimate(self, stored: Mapping[str, Any] | None) -> None:
         self.optimum = self._restore(stored) if stored else self._maximise()
@@ -228,7 +228,7 @@ class Model:
         if stored["covariance"].shape != (len(self.names),) * 2 or stored["flat"].shape != (len(self.names),):
             raise ValueError("its covariance is not that of its parameters")
         with one_thread():
-            point = Laplace(split(self.problem), stored["parameters"], self.problem.penalty)
+            point = Laplace(split(self.problem), stored["parameters"], self.problem.prior)
         return Optimum(point, self.problem.spans, **{name: stored[name] for name in _FOUND})
 
     def _maximise(self) -> Optimum:
@@ -240,7 +240,7 @@ class Model:
         try:
             if problem.effects:
                 fixed = slice(problem.n_coefficients)
-                plain = maximise(replace(problem, effects=(), penalty=None), start[fixed], self.held[fixed])
+                plain = maximise(replace(problem, effects=(), prior=None), start[fixed], self.held[fixed])
                 if plain.converged and plain.positive_definite:
                     start[fixed] = np.where(plain.flat, start[fixed], plain.point.parameters)
             return maximise(problem, start, self.held)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from .. import _lazy_exports
 
 if TYPE_CHECKING:
-    from ._arithmetic import constant, evaluate
-    from ._formula import CONSTANT, YEAR, Formula, Term, grouping, term_label
+    from ._arithmetic import constant, evaluate_expression
+    from ._formula import CONSTANT, YEAR, Formula, FormulaTerm, grouping, term_label
     from ._response import Response, with_response
     from ._syntax import Node, parse
     from ._variables import Factor, Numeric, is_factor, learn_variable

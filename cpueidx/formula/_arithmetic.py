@@ -31,7 +31,7 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-def evaluate(node: Node, table: pd.DataFrame, columns: Mapping[str, str]) -> np.ndarray:
+def evaluate_expression(node: Node, table: pd.DataFrame, columns: Mapping[str, str]) -> np.ndarray:
     """One finite number a row. ``columns`` maps the formula's names to the table's."""
     with np.errstate(all="ignore"):
         values = np.broadcast_to(_value(node, table, columns), len(table)).astype(float)
@@ -49,7 +49,7 @@ def constant(node: Node, meaning: str) -> float:
     """The value of an option, such as a polynomial's degree."""
     if node.names():
         raise InputError(f"In the formula, {meaning} must be a number, not {node}.")
-    return float(evaluate(node, pd.DataFrame(index=[0]), {})[0])
+    return float(evaluate_expression(node, pd.DataFrame(index=[0]), {})[0])
 
 
 def _value(node: Node, table: pd.DataFrame, columns: Mapping[str, str]) -> Any:

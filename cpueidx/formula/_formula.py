@@ -7,11 +7,11 @@ from functools import reduce
 from ..io import InputError
 from ._syntax import Node, parse
 
-Term = tuple[Node, ...]
+FormulaTerm = tuple[Node, ...]
 """The variables that a term multiplies. The intercept has none."""
 
 YEAR = Node("name", "year")
-_MOST_TERMS = 500
+_MAX_TERMS = 500
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Formula:
 
     response: Node | None
     intercept: bool
-    terms: tuple[Term, ...]
+    terms: tuple[FormulaTerm, ...]
     offsets: tuple[Node, ...]
     fields: tuple[Node, ...] = ()
 
@@ -55,7 +55,7 @@ class Formula:
         variables = [variable for term in self.terms if groups or not grouping(term) for variable in term]
         return list(dict.fromkeys(name for variable in (*variables, *self.offsets) for name in variable.names()))
 
-    def with_terms(self, terms: Sequence[Term]) -> "Formula":
+    def with_terms(self, terms: Sequence[FormulaTerm]) -> "Formula":
         return replace(self, terms=tuple(terms))
 
     def by_year(self) -> "Formula":
@@ -66,12 +66,12 @@ class Formula:
 CONSTANT = Formula(None, True, (), ())
 
 
-def grouping(term: Term) -> Term:
+def grouping(term: FormulaTerm) -> FormulaTerm:
     """The factors whose levels a random intercept has; none for any other term."""
     return _expand(term[0].arguments[0].arguments[1])[0] if term and term[0].kind == "brackets" else ()
 
 
-def term_label(term: Term) -> str:
+def term_label(term: FormulaTerm) -> str:
     return ":".join(map(str, term))
 
 
@@ -85,7 +85,7 @@ def _with_standard_year(node: Node) -> Node:
     return replace(node, arguments=tuple(map(_with_standard_year, node.arguments)))
 
 
-def _expand(node: Node, before: Sequence[Term] = ()) -> list[Term]:
+def _expand(node: Node, before: Sequence[FormulaTerm] = ()) -> list[FormulaTerm]:
     """The terms of ``before + node``."""
     if node.is_operator("+", "-"):
         terms = _expand(node.arguments[0], before) if len(node.arguments) == 2 else list(before)
@@ -98,7 +98,7 @@ def _expand(node: Node, before: Sequence[Term] = ()) -> list[Term]:
     return _distinct([*before, *_own_terms(node)])
 
 
-def _own_terms(node: Node) -> list[Term]:
+def _own_terms(node: Node) -> list[FormulaTerm]:
     if node.kind == "number" and node.text == "1":
         return [()]
     if node.kind == "brackets":
@@ -123,7 +123,7 @@ def _own_terms(node: Node) -> list[Term]:
     raise InputError(f"{node} is not a term of a formula. For arithmetic on columns, write it inside I().")
 
 
-def _random_intercepts(bar: Node) -> list[Term]:
+def _random_intercepts(bar: Node) -> list[FormulaTerm]:
     """``(1 | a/b)`` is ``(1 | a) + (1 | a:b)``."""
     one, groups = bar.arguments[0], _expand(bar.arguments[1])
     if str(one) != "1" or not groups or not all(groups):
@@ -132,14 +132,14 @@ def _random_intercepts(bar: Node) -> list[Term]:
     return [(Node("brackets", "", (Node("operator", "|", (one, group)),)),) for group in joined]
 
 
-def _products(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
+def _products(left: Sequence[FormulaTerm], right: Sequence[FormulaTerm]) -> list[FormulaTerm]:
     return _distinct([tuple(dict.fromkeys(a + b)) for a in left for b in right])
 
 
-def _distinct(terms: Sequence[Term]) -> list[Term]:
-    first: dict[frozenset[Node], Term] = {}
+def _distinct(terms: Sequence[FormulaTerm]) -> list[FormulaTerm]:
+    first: dict[frozenset[Node], FormulaTerm] = {}
     for term in terms:
         first.setdefault(frozenset(term), term)
-    if len(first) > _MOST_TERMS:
-        raise InputError(f"The formula expands to more than {_MOST_TERMS} terms. Use fewer interactions.")
+    if len(first) > _MAX_TERMS:
+        raise InputError(f"The formula expands to more than {_MAX_TERMS} terms. Use fewer interactions.")
     return list(first.values())

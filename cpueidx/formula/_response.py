@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..io import InputError, faults, find_column, resolve_column
-from ._arithmetic import evaluate
+from ._arithmetic import evaluate_expression
 from ._syntax import Node
 
 _ADVICE = {
@@ -27,7 +27,7 @@ class Response:
         self.column = self.columns[node.text] if node.kind == "name" else str(node)
 
     def values(self, sets: pd.DataFrame) -> np.ndarray:
-        values = evaluate(self.node, sets, self.columns)
+        values = evaluate_expression(self.node, sets, self.columns)
         shown = sets if self.node.kind == "name" else sets.assign(**{self.column: values})
         if problems := faults(shown, self.column, self.kind, _ADVICE.get(self.kind, "Correct or remove the set.")):
             raise InputError("\n".join(problems))

@@ -14,7 +14,7 @@ _TOKEN = re.compile(
 _BINDING = {"~": 1, "|": 2, **dict.fromkeys(("<", ">", "<=", ">=", "==", "!="), 3)}
 _BINDING |= {"+": 4, "-": 4, "*": 5, "/": 5, ":": 6, "^": 8}
 _SIGN_BINDING = 7
-_MOST_TOKENS = 600
+_MAX_TOKENS = 600
 _DEEPEST = 30
 
 
@@ -76,8 +76,8 @@ class _Parser:
             text = match[match.lastgroup]
             self.tokens.append((match.lastgroup, "^" if text == "**" else text, place))
             place = match.end()
-        if len(self.tokens) > _MOST_TOKENS:
-            raise InputError(f"The formula has more than {_MOST_TOKENS} names and symbols. Use fewer terms.")
+        if len(self.tokens) > _MAX_TOKENS:
+            raise InputError(f"The formula has more than {_MAX_TOKENS} names and symbols. Use fewer terms.")
 
     def error(self, expected: str) -> InputError:
         where = f"at {self.formula[self.tokens[0][2] :].strip()!r}" if self.tokens else "at its end"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..io import ROLES, InputError, complaint, labels, listed, numbers, simplified, unclear_numbers
-from ._arithmetic import constant, evaluate
+from ._arithmetic import constant, evaluate_expression
 from ._syntax import Node
 
 _FACTOR_CALLS = ("factor", "as.factor", "C")
@@ -42,7 +42,7 @@ class Factor:
     def _values(self, table: pd.DataFrame) -> pd.Series:
         if self.inner.kind == "name":
             return table[self.column]
-        return pd.Series(evaluate(self.inner, table, self.columns))
+        return pd.Series(evaluate_expression(self.inner, table, self.columns))
 
 
 class Numeric:
@@ -53,7 +53,7 @@ class Numeric:
         self.names = [str(node)]
 
     def values(self, table: pd.DataFrame) -> np.ndarray:
-        return evaluate(self.node, table, self.columns)[:, None]
+        return evaluate_expression(self.node, table, self.columns)[:, None]
 
 
 class Scaled(Numeric):
@@ -61,7 +61,7 @@ class Scaled(Numeric):
 
     def __init__(self, node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> None:
         self.node, self.columns, self.names = _only_argument(node), columns, [str(node)]
-        x = evaluate(self.node, sets, columns)
+        x = evaluate_expression(self.node, sets, columns)
         self.centre, self.spread = x.mean(), x.std(ddof=1) if np.ptp(x) else 1.0
 
     def values(self, table: pd.DataFrame) -> np.ndarray:
@@ -76,7 +76,7 @@ class Polynomial(Numeric):
         if not node.arguments or len(node.arguments) > 2 or options.keys() - {"x", "degree", "raw"}:
             raise InputError(f"In the formula, write {node} as poly(column, degree).")
         self.node, self.columns = options["x"], columns
-        x = evaluate(self.node, sets, columns)
+        x = evaluate_expression(self.node, sets, columns)
         degree = constant(options["degree"], "the degree") if "degree" in options else 1.0
         if degree not in range(1, min(len(np.unique(x)), 11)):
             raise InputError(f"In {node}, the degree must be 1 to 10, and below the number of distinct values.")

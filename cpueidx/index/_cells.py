@@ -5,9 +5,9 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from ..fitting import Chart, Observed, Stations
+from ..fitting import Coordinates, Observed, Stations
 from ..io import (
-    MOST_CELLS,
+    MAX_CELLS,
     InputError,
     counted,
     find_column,
@@ -27,7 +27,7 @@ from ..spatial import domain_around, grid_over, lies_outside, station_spacing
 from ._options import Options
 
 _KM_PER_DEGREE = 111.195
-_MOST_CODES = 12
+_MAX_CODES = 12
 
 
 def domain_shape(fit: Observed, stations: Stations, options: Options) -> shapely.Geometry:
@@ -40,7 +40,7 @@ def domain_shape(fit: Observed, stations: Stations, options: Options) -> shapely
         )
         return shape
     boundary = options.boundary
-    shape = fit.chart.shape(boundary)
+    shape = fit.coordinates.shape(boundary)
     remark(f"Domain: {shape.area:,.0f} km2 within {boundary.source}.")
     outside = lies_outside(shape, stations.positions)
     if outside.all():
@@ -58,10 +58,8 @@ def domain_shape(fit: Observed, stations: Stations, options: Options) -> shapely
 def laid_cells(fit: Observed, options: Options) -> tuple[np.ndarray, np.ndarray]:
     """The centres and areas of a grid laid over the domain."""
     shape = domain_shape(fit, Stations(fit), options)
-    if options.cell_area and shape.area / options.cell_area > MOST_CELLS:
-        raise InputError(
-            f"Cells of {options.cell_area:g} km2 would number more than {MOST_CELLS:,}. Raise --cell-area."
-        )
+    if options.cell_area and shape.area / options.cell_area > MAX_CELLS:
+        raise InputError(f"Cells of {options.cell_area:g} km2 would number more than {MAX_CELLS:,}. Raise --cell-area.")
     centres, area = grid_over(shape, options.cell_area)
     remark(f"Grid: {len(centres):,} cells of {area:g} km2.")
     return centres, np.full(len(centres), area)
@@ -69,10 +67,10 @@ def laid_cells(fit: Observed, options: Options) -> tuple[np.ndarray, np.ndarray]
 
 def cell_centres(fit: Observed, grid: pd.DataFrame) -> np.ndarray:
     """In km, refusing a grid that is somewhere else than the survey."""
-    centres, stations = fit.chart.positions(grid, is_domain=True), Stations(fit)
+    centres, stations = fit.coordinates.positions(grid, is_domain=True), Stations(fit)
     extent, spacing = np.hypot(*np.ptp(stations.positions, axis=0)), station_spacing(stations.by_year())
     distances = KDTree(centres).query(stations.positions)[0]
-    if fit.chart.columns(grid) == ("x", "y"):
+    if fit.coordinates.columns(grid) == ("x", "y"):
         if_swapped = KDTree(centres[:, ::-1]).query(stations.positions)[0]
         reach = spacing + _cell_spacing(centres)
         if np.mean(if_swapped < reach) > 0.98 and np.mean(distances < reach) < 0.6:
@@ -122,11 +120,11 @@ def _centres_if_any(fit: Observed, grid: pd.DataFrame) -> np.ndarray | None:
         return None
     with holding_messages():
         try:
-            return fit.chart.positions(grid, is_domain=True)
+            return fit.coordinates.positions(grid, is_domain=True)
         except InputError:
             if fit.has_field:
                 raise
-            return Chart.for_sets(grid, None).positions(grid)
+            return Coordinates.for_sets(grid, None).positions(grid)
 
 
 def _cell_spacing(centres: np.ndarray | None) -> float:
@@ -152,7 +150,7 @@ def _column_of_sizes(fit: Observed, grid: pd.DataFrame, by_spacing: float, optio
     in_sets = find_column(fit.sets, "area")
     are_the_sets_areas = in_sets and np.isin(numbers(fit.sets, in_sets), distinct).mean() > 0.9
     fill_their_cells = by_spacing and np.mean(np.abs(values / by_spacing - 1.0) < 0.1) > 0.5
-    if fill_their_cells or not (are_the_sets_areas or (by_spacing and len(distinct) <= _MOST_CODES)):
+    if fill_their_cells or not (are_the_sets_areas or (by_spacing and len(distinct) <= _MAX_CODES)):
         return column
     warn(
         f"{column!r} of {source_of(grid)} holds {listed(map('{:g}'.format, distinct))}, which are taken as codes and "

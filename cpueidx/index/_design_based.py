@@ -22,7 +22,7 @@ _PICKS_AT_ONCE = 2_000_000
 def area_weighted(observed: Observed, options: Options) -> Series:
     """Each stratum's pooled rate, with a stratified bootstrap."""
     options.say_unused("boundary", "reference", because="the area-weighted index needs only the strata")
-    design, measure = Design.stratified(observed, options), observed.measure
+    design, measure = SurveyDesign.stratified(observed, options), observed.measure
     remark(f"Index: strata weighted by area, with {options.n_bootstrap:,} bootstrap draws.")
     surveys = design.surveys(measure.tallies(observed.sets), measure.pooled_rate)
     streams = np.random.default_rng(options.seed).spawn(len(surveys))
@@ -54,7 +54,7 @@ def _mean_of(
     rates: np.ndarray, what: str, unit: str, observed: Observed, options: Options
 ) -> tuple[Series, list["_Survey"]]:
     options.say_unused("reference", because="a design-based mean has no covariates")
-    design = Design.of(observed, options)
+    design = SurveyDesign.of(observed, options)
     if has_strata(options):
         remark(f"Index: the stratified mean of {what}.")
     else:
@@ -63,7 +63,7 @@ def _mean_of(
     return design.series(surveys, [survey.sampling_variance() for survey in surveys], unit), surveys
 
 
-class Design:
+class SurveyDesign:
     """``areas`` has a row for each year and a column for each stratum; ``codes`` gives each set's column, or -1."""
 
     def __init__(
@@ -73,7 +73,7 @@ class Design:
         self.is_total = has_area and observed.measure.summed
 
     @classmethod
-    def of(cls, observed: Observed, options: Options) -> "Design":
+    def of(cls, observed: Observed, options: Options) -> "SurveyDesign":
         """With no strata, the domain is one."""
         if has_strata(options):
             options.say_unused("boundary", because="the strata are the domain")
@@ -87,7 +87,7 @@ class Design:
         return cls(observed, options, areas, np.zeros(len(observed.sets), int), options.has_domain)
 
     @classmethod
-    def stratified(cls, observed: Observed, options: Options) -> "Design":
+    def stratified(cls, observed: Observed, options: Options) -> "SurveyDesign":
         sets, column = observed.sets, stratum_column(observed, options)
         require_columns(sets, [column])
         areas, (codes, levels) = stratum_areas(observed, options, column), labels(sets[column])
@@ -129,7 +129,7 @@ class _Survey:
 
     def __init__(
         self,
-        design: Design,
+        design: SurveyDesign,
         strata: dict[str, np.ndarray],
         areas: pd.Series,
         pooled_rate: Callable[[np.ndarray], np.ndarray],

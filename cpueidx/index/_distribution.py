@@ -43,8 +43,8 @@ def distribution(fit: Fit, options: Options) -> pd.DataFrame:
     table = pd.DataFrame({"year": series.years})
     for number, name in enumerate(("x_km", "y_km", "effective_area_km2")):
         table[name], table[f"{name}_se"] = values[:, number], se[:, number]
-    if fit.chart.plane:
+    if fit.coordinates.plane:
         table[["longitude", "latitude"]] = np.where(
-            np.isnan(values[:, :2]), np.nan, fit.chart.plane.to_degrees(values[:, :2])
+            np.isnan(values[:, :2]), np.nan, fit.coordinates.plane.to_degrees(values[:, :2])
         )
     return table

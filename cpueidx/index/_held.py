@@ -25,7 +25,7 @@ from ..io import (
 )
 from ..terms import Rows
 
-_MOST_ROWS, _FEWEST_MIXED, _MOST_MIXED = 100_000, 12, 200
+_MAX_ROWS, _MIN_MIXED, _MAX_MIXED = 100_000, 12, 200
 
 
 def gear_columns(fit: Fit) -> list[str | None]:
@@ -105,7 +105,7 @@ def level_mix(fit: Fit, rows: Rows, held: Collection[str], n_places: int) -> tup
         mix = mix.merge(levels[complete].to_frame(), how="cross")
         shares = np.outer(shares, own / own.sum()).ravel()
         slopes = np.add.outer(slopes, trends @ np.arange(trends.shape[1])).ravel()
-    return _fewer(mix, shares, slopes, int(np.clip(_MOST_ROWS // n_places, _FEWEST_MIXED, _MOST_MIXED)))
+    return _fewer(mix, shares, slopes, int(np.clip(_MAX_ROWS // n_places, _MIN_MIXED, _MAX_MIXED)))
 
 
 def _fewer(mix: pd.DataFrame, shares: np.ndarray, slopes: np.ndarray, n_max: int) -> tuple[pd.DataFrame, np.ndarray]:

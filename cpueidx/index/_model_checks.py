@@ -12,17 +12,17 @@ from ..io import InputError, holding_messages, listed, numbers, position_columns
 from ..spatial import SpatialError, station_spacing
 from ..terms import Rows
 from ._checks import Finding
-from ._design_based import Design
+from ._design_based import SurveyDesign
 from ._held import gear_columns, is_categorical, mean_covariates
 from ._options import Options
 from ._strata import has_strata
 from ._table import Series
 from ._target import Cells, Target, offset_columns
 
-_N_REPLICATES, _MOST_DRAWS = 199, 400_000
+_N_REPLICATES, _MAX_DRAWS = 199, 400_000
 _TOTAL_MATTERS, _LARGEST_MATTER = 1.2, 0.1
 _LEVEL_MATTERS, _ABSURD_RATIO = 1.25, 4.0
-_UNSAMPLED_MATTERS, _MOST_UNSAMPLED = 0.25, 1000
+_UNSAMPLED_MATTERS, _MAX_UNSAMPLED = 0.25, 1000
 
 
 def catches(fit: Fit) -> Iterator[Finding]:
@@ -33,7 +33,7 @@ def catches(fit: Fit) -> Iterator[Finding]:
     if not fit.family.predicts_catch or not fit.data["y"].any():
         return
     n_sets, random = len(fit.sets), np.random.default_rng(0)
-    n_replicates, n_largest = int(np.clip(_MOST_DRAWS // n_sets, 5, _N_REPLICATES)), max(3, n_sets // 100)
+    n_replicates, n_largest = int(np.clip(_MAX_DRAWS // n_sets, 5, _N_REPLICATES)), max(3, n_sets // 100)
     order = np.lexsort([*fit.data.values(), fit.fitted_predictors[0].round(4)])  # whatever the order of the rows
     mean, roots = (np.take(part, order, axis=-1) for part in fit.left_out_predictors())
     drawn = mean[:, None] + np.einsum("kjn,jrn->krn", roots, random.standard_normal((len(mean), n_replicates, n_sets)))
@@ -105,7 +105,7 @@ def beside_design(target: Target, series: Series, options: Options) -> tuple[flo
     values = _standardised(target)
     with holding_messages():
         try:
-            design = Design.stratified(fit, options) if has_strata(options) else None
+            design = SurveyDesign.stratified(fit, options) if has_strata(options) else None
         except InputError:
             design = None
     sums = np.zeros((2, 3))
@@ -192,7 +192,7 @@ def _geometry(fit: Fit, places: Rows) -> tuple[np.ndarray | None, dict[int, np.n
     if position_columns(fit.sets) and (places.positions is not None or position_columns(places.table)):
         with holding_messages(), suppress(InputError, SpatialError):
             stations = Stations(fit)
-            centres = fit.chart.positions(places.table, True) if places.positions is None else places.positions
+            centres = fit.coordinates.positions(places.table, True) if places.positions is None else places.positions
             extent = np.hypot(*np.ptp(stations.positions, axis=0))
             reach = max(2.5 * station_spacing(stations.by_year()), 0.05 * extent)
             return centres, dict(zip(np.unique(stations.years), stations.by_year(), strict=True)), reach
@@ -203,7 +203,7 @@ def _sum_over(target: Target, cells: Cells, marked: np.ndarray, options: Options
     """What the marked rows add to the index, from an even sample of them."""
     weights = target.factors(cells)
     picks = np.flatnonzero(marked & (weights > 0))
-    picks, fit, total = picks[:: 1 + len(picks) // _MOST_UNSAMPLED], target.fit, 0.0
+    picks, fit, total = picks[:: 1 + len(picks) // _MAX_UNSAMPLED], target.fit, 0.0
     if not len(picks):
         return 0.0
     for members, prediction in fit.predictions(cells.rows.take(picks), fit.family.in_mean):

@@ -101,11 +101,11 @@ def _filled_in(fit: Fit, centres: np.ndarray, columns: list[str]) -> pd.DataFram
     """A laid grid, with its own coordinates and, from the nearest set, any factor that belongs to the place."""
     grid, stations = pd.DataFrame(index=range(len(centres))), Stations(fit)
     grid.attrs["source"] = "the grid"
-    chart = fit.chart
-    if chart.units_per_km and "x" in fit.sets:
-        grid = grid.assign(**dict(zip("xy", chart.units_per_km * centres.T, strict=True)))
-    if chart.plane and "longitude" in position_columns(fit.sets):
-        longitude, latitude = chart.plane.to_degrees(centres).T
+    coordinates = fit.coordinates
+    if coordinates.units_per_km and "x" in fit.sets:
+        grid = grid.assign(**dict(zip("xy", coordinates.units_per_km * centres.T, strict=True)))
+    if coordinates.plane and "longitude" in position_columns(fit.sets):
+        longitude, latitude = coordinates.plane.to_degrees(centres).T
         middle = np.median(numbers(stations.sets, "longitude"))
         grid = grid.assign(longitude=middle + (longitude - middle + 180.0) % 360.0 - 180.0, latitude=latitude)
     grid = grid[[column for column in grid if column in columns]]

@@ -25,7 +25,7 @@ from ._places import grid_cells
 from ._table import Series, index_table
 from ._target import Target
 
-MOST_REGIONS = 100
+MAX_REGIONS = 100
 
 
 def regional_index(fit: Fit, options: Options) -> tuple[pd.DataFrame, pd.DataFrame, Series, list[Check]]:
@@ -38,8 +38,8 @@ def regional_index(fit: Fit, options: Options) -> tuple[pd.DataFrame, pd.DataFra
     column = resolve_column(options.grid, name, "--region")
     require_complete(options.grid, [column], "Give every cell a region, or remove it.")
     regions = labels(options.grid[column])[1]
-    if len(regions) > MOST_REGIONS:
-        raise InputError(f"{name!r} of {source_of(options.grid)} has more than {MOST_REGIONS} values. Group them.")
+    if len(regions) > MAX_REGIONS:
+        raise InputError(f"{name!r} of {source_of(options.grid)} has more than {MAX_REGIONS} values. Group them.")
     places = grid_cells(fit, options, fit.has_field)
     members = labels(places.rows.table[column])[0] == np.arange(len(regions))[:, None]
     series = Target(fit, places, options.reference).series(options.bias_correction, members)
@@ -66,7 +66,7 @@ def _regions_of_sets(fit: Fit, grid: pd.DataFrame, column: str) -> np.ndarray | 
     """By the nearest cell, or else by the sets' own column."""
     if position_columns(grid) and position_columns(fit.sets):
         stations, result = Stations(fit), np.full(len(fit.sets), None)
-        nearest = KDTree(fit.chart.positions(grid, is_domain=True)).query(stations.positions)[1]
+        nearest = KDTree(fit.coordinates.positions(grid, is_domain=True)).query(stations.positions)[1]
         result[stations.placed] = row_labels(grid[column])[nearest]
         return result
     if own := find_column(fit.sets, column):

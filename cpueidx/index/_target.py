@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..fitting import Fit
-from ..formula import evaluate
+from ..formula import evaluate_expression
 from ..inference import RowFunction
 from ..io import InputError, header_of, listed, numbers, remark
 from ..terms import Rows
@@ -147,7 +147,7 @@ def _at_typical_effort(
     divided = [offset for offset in offsets if reads[offset] and reads[offset] <= set(efforts) & set(unspecified)]
     per_unit = [column for column in efforts if any(column in reads[offset] for offset in divided)]
 
-    order = np.argsort(sum(evaluate(offset, fit.sets, columns) for offset in offsets), kind="stable")
+    order = np.argsort(sum(evaluate_expression(offset, fit.sets, columns) for offset in offsets), kind="stable")
     middle, table = order[[(len(order) - 1) // 2, len(order) // 2]], wanted.copy(deep=False)
     for column in efforts:
         sampled, given = numbers(fit.sets, column), numbers(wanted, column)
@@ -155,7 +155,7 @@ def _at_typical_effort(
         table[column] = np.where(is_sampled, given, sampled[middle].mean())
     log_scale = np.zeros(len(table))
     for offset in offsets:
-        log_scale += (0.0 if offset in divided else evaluate(offset, wanted, columns)) - evaluate(
+        log_scale += (0.0 if offset in divided else evaluate_expression(offset, wanted, columns)) - evaluate_expression(
             offset, table, columns
         )
     return table, np.exp(log_scale), per_unit

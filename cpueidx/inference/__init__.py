@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from .laplace._laplace import Laplace
     from .laplace._mode import Mode
     from .laplace._optimiser import Optimum, maximise
-    from .laplace._prior import Penalty
-    from .laplace._problem import Effect, IndependentTerm, Prior, Problem
+    from .laplace._prior import ParameterPrior
+    from .laplace._problem import Effect, IndependentNormal, Precision, Problem
     from .linalg._dense import Cholesky, independent_columns, one_thread
     from .linalg._design import Block, Coded, Dense, Design, Interpolated
     from .linalg._elimination import Elimination, Pattern

@@ -20,7 +20,7 @@ RowFunction = Callable[[Sequence[Any], Mapping[str, Any]], Any]
 """Maps the linear predictors and the data, one array for each, to one value a row."""
 
 _LENGTHS = (256, 1152, 16_384)
-_MOST_SCRATCH_BYTES = 30e6  # more than this comes fresh from the system at each call, which costs more than the sums
+_MAX_SCRATCH_BYTES = 30e6  # more than this comes fresh from the system at each call, which costs more than the sums
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def _compile(
     with compiling():
         shape = jax.ShapeDtypeStruct((n_predictors + len(names), length), np.float64)
         compiled = jax.jit(stacked).lower(shape).compile()
-    if length == _LENGTHS[-1] and getattr(compiled.memory_analysis(), "temp_size_in_bytes", 0) > _MOST_SCRATCH_BYTES:
+    if length == _LENGTHS[-1] and getattr(compiled.memory_analysis(), "temp_size_in_bytes", 0) > _MAX_SCRATCH_BYTES:
         return _compile(function, n_predictors, names, latent, _LENGTHS[-2])
     return compiled, length
 

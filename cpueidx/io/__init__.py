@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from ._units import KM_IN, names_a_weight, unit_in
     from ._values import faults, label, labels, numbers, require_complete, require_valid, row_labels, unclear_numbers
     from .domains._boundary import Boundary, as_boundary, read_boundary
-    from .domains._grid import MOST_CELLS, as_grid, as_strata, read_grid, read_strata
+    from .domains._grid import MAX_CELLS, as_grid, as_strata, read_grid, read_strata
     from .domains._layers import read_layers
     from .domains._mesh import as_mesh_tables, read_mesh_tables
     from .pages._html import Item, as_table, encoded, image, of_the_run, render, sections_page

@@ -78,11 +78,11 @@ def holding_messages(keep: bool = False) -> Iterator[list[str]]:
         _held.reset(token)
 
 
-def listed(items: Iterable[object], most: int = 8, joiner: str = "and") -> str:
+def listed(items: Iterable[object], n_max: int = 8, joiner: str = "and") -> str:
     """``a, b and c``, or the first few ``and 5 more``."""
     words = [str(item) for item in items]
-    if len(words) > most:
-        words = [*words[:most], f"{len(words) - most:,} more"]
+    if len(words) > n_max:
+        words = [*words[:n_max], f"{len(words) - n_max:,} more"]
     return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)
 
 

@@ -27,14 +27,14 @@ def row_numbers(table: pd.DataFrame) -> np.ndarray:
     return table.get(LINE, table.index).to_numpy()
 
 
-def rows_of(table: pd.DataFrame, marked: ArrayLike, most: int = 8) -> str:
+def rows_of(table: pd.DataFrame, marked: ArrayLike, n_max: int = 8) -> str:
     """Such as ``lines 17 and 203``."""
     numbers = row_numbers(table)[np.asarray(marked)]
     noun = f"{'line' if LINE in table else 'row'}{'s' if len(numbers) > 1 else ''}"
     files = {str(number).partition(" of ")[2] for number in numbers} if numbers.dtype == object else set()
     if len(files) == 1 and "" not in files:  # lines of joined files read "17 of FILE"
-        return f"{noun} {listed([number.partition(' of ')[0] for number in numbers], most)} of {files.pop()}"
-    return f"{noun} {listed(numbers, most)}"
+        return f"{noun} {listed([number.partition(' of ')[0] for number in numbers], n_max)} of {files.pop()}"
+    return f"{noun} {listed(numbers, n_max)}"
 
 
 def complaint(table: pd.DataFrame, marked: np.ndarray, column: str, fault: str, remedy: str) -> str:

@@ -10,8 +10,8 @@ from ..families import Binomial, HookFamily
 from ..fitting import (
     Layout,
     Measure,
+    Model,
     Screen,
-    Specification,
     leave_out_few_hooks,
     lost_and_sampled,
     outcome_columns,
@@ -63,26 +63,26 @@ class BaitLoss(IndexEstimator):
     ) -> None:
         self._store(locals())
 
-    def _specify(self, sets: pd.DataFrame) -> Specification:
+    def _specify(self, sets: pd.DataFrame) -> Model:
         observed = outcome_columns(sets, needs_empty=False)
         formulas = [yearly_formula(self.formula)]
         layout, columns = Layout.of(self.get_params(), sets, formulas[0]), resolved_columns(sets, formulas)
         fields = [FieldChoice(0, "bait_lost", self.smoothness)] if layout else []
         noisy = {0: "bait_lost"} if self.set_noise else {}
-        return Specification(_LostBaits, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
+        return Model(_LostBaits, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
 
     def _screen(self, screen: Screen) -> None:
         leave_out_few_hooks(screen, self.min_hooks)
 
-    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         return dict(zip(("y", "trials"), lost_and_sampled(sets), strict=True))
 
-    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
+    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
         return Measure("share of hooks that lost their bait", False, lost_and_sampled, ratio_of_sums)
 
     def _simulated(
         self,
-        specification: Specification,
+        specification: Model,
         sets: pd.DataFrame,
         predictors: np.ndarray,
         random: np.random.Generator,

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from ..fitting import Model
+from ..fitting import Solution
 from ..inference import Posterior, import_arviz
 from ..io import counted, warn
 
-_MOST_POINTWISE_DRAWS = 2000
+_MAX_POINTWISE_DRAWS = 2000
 
 
 class BayesianMethods:
@@ -77,15 +77,15 @@ class BayesianMethods:
             dims={"parameters": ["parameter"], "y": ["set"]},
         )
 
-    def _sampled(self) -> tuple[Model, Posterior]:
+    def _sampled(self) -> tuple[Solution, Posterior]:
         model = self._fit.models[0] if hasattr(self, "_fit") else None
         if model is None or model.posterior is None:
             raise AttributeError("This needs an estimator fitted with bayes=True.")
         return model, model.posterior
 
-    def _pointwise(self, most: int = _MOST_POINTWISE_DRAWS) -> Iterator[np.ndarray]:
+    def _pointwise(self, n_max: int = _MAX_POINTWISE_DRAWS) -> Iterator[np.ndarray]:
         """Log-likelihoods with the draws down the rows, for some sets at a time."""
         model, posterior = self._sampled()
         constants = model.family.constant(model.problem.data)
-        for rows, values in posterior.pointwise(posterior.thinned(most)):
+        for rows, values in posterior.pointwise(posterior.thinned(n_max)):
             yield model.problem.weights[rows] * (values + constants[rows])

@@ -31,7 +31,7 @@ from ._standardised import StandardisedCPUE
 
 _progress = logging.getLogger("cpueidx.progress")
 
-_FEWEST_SETS, _FEWEST_CATCHES, _MOST_SETS, _MOST_YEARS = 40, 20, 6_000, 15
+_MIN_SETS, _MIN_CATCHES, _MAX_SETS, _MAX_YEARS = 40, 20, 6_000, 15
 _FIELD_EARNS, _AS_GOOD = 6.0, 10.0  # in AIC
 _TOO_NARROW, _TOO_WIDE = 0.8, 1.5  # log SEs, over those of the design-based mean
 _CVS_BELOW, _CVS_ABOVE, _SMALLEST_CV = 2.0, 1.0, 0.03
@@ -167,9 +167,9 @@ def _why_no_field(fit: Fit, at_any_cost: bool, must_see_pattern: bool) -> str | 
         return "The sets lack the positions for a field"
     if at_any_cost:
         return None
-    if len(fit.sets) < _FEWEST_SETS or np.count_nonzero(fit.data["y"]) < _FEWEST_CATCHES:
+    if len(fit.sets) < _MIN_SETS or np.count_nonzero(fit.data["y"]) < _MIN_CATCHES:
         return "There are too few catches to weigh a field"
-    if len(fit.sets) > _MOST_SETS or len(fit.years) > _MOST_YEARS:
+    if len(fit.sets) > _MAX_SETS or len(fit.years) > _MAX_YEARS:
         return "Fields would be slow for so many sets or years, and were not tried; --time-field iid does"
     return "Neighbouring sets are no more alike than others" if must_see_pattern and not _has_pattern(fit) else None
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..fitting import NO_MODEL, Fit, Measure, Observed, Screen, Specification, plain_formula
+from ..fitting import NO_MODEL, Fit, Measure, Model, Observed, Screen, plain_formula
 from ..io import InputError, counted, has_hook_condition, numbers
 from ._estimator import IndexEstimator
 from ._hook_competition import HookCompetition
@@ -50,7 +50,7 @@ class DesignBased(IndexEstimator):
         size = f"{counted(self.n_sets_, 'set')} in {counted(len(self._observed().years), 'year')}"
         return ["Model: none, as the index is design-based", size]
 
-    def _specify(self, sets: pd.DataFrame) -> Specification:
+    def _specify(self, sets: pd.DataFrame) -> Model:
         """The columns are read and screened as the simplest model of them would be."""
         self._reader: IndexEstimator
         if has_hook_condition(sets) and not self.weights:
@@ -64,13 +64,13 @@ class DesignBased(IndexEstimator):
     def _screen(self, screen: Screen) -> None:
         self._reader._screen(screen)
 
-    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         return self._reader._data(specification, sets)
 
-    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
+    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
         return self._reader._measure(specification, sets)
 
-    def _learn(self, specification: Specification, observed: Observed, stored: Any) -> None:
+    def _learn(self, specification: Model, observed: Observed, stored: Any) -> None:
         self._fit = observed
         self.parameters_ = pd.DataFrame({"name": [], "estimate": [], "se": []})
         self.checks_ = pd.DataFrame(columns=["check", "status", "detail"])

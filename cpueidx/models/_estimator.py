@@ -13,9 +13,9 @@ from ..diagnostics import residuals, run_checks
 from ..fitting import (
     Fit,
     Measure,
+    Model,
     Observed,
     Screen,
-    Specification,
     checked_columns,
     checked_weights,
     report_findings,
@@ -180,19 +180,19 @@ class IndexEstimator(BaseEstimator, ABC):
         save(self, path)
 
     @abstractmethod
-    def _specify(self, sets: pd.DataFrame) -> Specification:
+    def _specify(self, sets: pd.DataFrame) -> Model:
         """Check the estimator's settings against the sets."""
 
     @abstractmethod
-    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         """What the family reads."""
 
     @abstractmethod
-    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure: ...
+    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure: ...
 
     def _simulated(
         self,
-        specification: Specification,
+        specification: Model,
         sets: pd.DataFrame,
         predictors: np.ndarray,
         random: np.random.Generator,
@@ -252,7 +252,7 @@ class IndexEstimator(BaseEstimator, ABC):
         self._used, self.left_out_, self.n_sets_ = screen.kept, screen.record(), len(used)
         return self
 
-    def _learn(self, specification: Specification, observed: Observed, stored: Any) -> None:
+    def _learn(self, specification: Model, observed: Observed, stored: Any) -> None:
         fit = Fit(specification, observed, self.per_year, stored)
         self._fit: Observed = fit
         self._publish(fit)
@@ -293,7 +293,7 @@ class IndexEstimator(BaseEstimator, ABC):
     def _refitted(self, kept: np.ndarray | slice = slice(None), **changes: Any) -> Self:
         """A copy with changed arguments, fitted to some of the same sets."""
         fit, weights = self._observed(), self._sample_weight[self._used]
-        sets = fit.chart.settled(fit.sets) if fit.has_field else fit.sets
+        sets = fit.coordinates.settled(fit.sets) if fit.has_field else fit.sets
         return self._unfitted_copy(**changes).fit(sets.iloc[kept], None, weights[kept])
 
     def _unfitted_copy(self, **changes: Any) -> Self:
@@ -355,7 +355,7 @@ class IndexEstimator(BaseEstimator, ABC):
         table = fit.aligned(as_sets(X))
         if "year" not in table and (len(fit.years) == 1 or not fit.depends_on_year):
             table = table.assign(year=fit.years[0])
-        wanted = ["year", *(fit.chart.columns(table) if fit.has_field else ()), *covariates]
+        wanted = ["year", *(fit.coordinates.columns(table) if fit.has_field else ()), *covariates]
         needed = checked_columns(table, [resolve_column(table, name, "the model") for name in wanted], {})
         incomplete = table[needed].isna().any(axis=1).to_numpy()
         if incomplete.any():

@@ -12,8 +12,8 @@ from ..fitting import (
     Fit,
     Layout,
     Measure,
+    Model,
     Screen,
-    Specification,
     leave_out_few_hooks,
     outcome_columns,
     outcome_counts,
@@ -158,7 +158,7 @@ class HookCompetition(IndexEstimator):
         values = residuals(fit, kind, seed, distribution, fit.data[SAMPLED[place]])
         return values.mask(has_only_catches(fit.sets)) if outcome in ("baited", "empty") else values
 
-    def _specify(self, sets: pd.DataFrame) -> Specification:
+    def _specify(self, sets: pd.DataFrame) -> Model:
         require_choice("variant", self.variant, HOOK_FAMILIES)
         family = HOOK_FAMILIES[self.variant]
         observed = outcome_columns(sets, family is not Mem, also=("soak",)) | {"soak": "positive"}
@@ -183,7 +183,7 @@ class HookCompetition(IndexEstimator):
         layout, columns = Layout.of(arguments, sets, formulas[0]), resolved_columns(sets, formulas)
         fields = [FieldChoice(k, label, self.smoothness) for k, label in enumerate(labels)] if layout else []
         noisy = dict(enumerate(labels)) if arguments["set_noise"] else {}
-        return Specification(family, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
+        return Model(family, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
 
     def _publish(self, fit: Fit) -> None:
         super()._publish(fit)
@@ -206,7 +206,7 @@ class HookCompetition(IndexEstimator):
                 "They are used, but put only a lower bound on how fast baits went there."
             )
 
-    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         counts, soak = seen_counts(sets), numbers(sets, "soak")
         rest = _unsampled_counts(sets, counts) if self.whole_line else np.zeros((3, len(sets)))
         if specification.family is Mem:
@@ -215,7 +215,7 @@ class HookCompetition(IndexEstimator):
             soak = pd.Series(soak).groupby(numbers(sets, "year")).transform("mean").to_numpy()
         return _family(specification).data(counts, rest, soak)
 
-    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
+    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
         rate = partial(_pooled_rate, _family(specification))
         return Measure(
             "fish per hook per minute",
@@ -229,7 +229,7 @@ class HookCompetition(IndexEstimator):
 
     def _simulated(
         self,
-        specification: Specification,
+        specification: Model,
         sets: pd.DataFrame,
         predictors: np.ndarray,
         random: np.random.Generator,
@@ -252,7 +252,7 @@ class HookCompetition(IndexEstimator):
         return result
 
 
-def _family(specification: Specification) -> type[HookFamily]:
+def _family(specification: Model) -> type[HookFamily]:
     return cast(type[HookFamily], specification.family)
 
 

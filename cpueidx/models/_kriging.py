@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..families import Gaussian
-from ..fitting import Measure, Specification, ratio_of_sums, resolved_columns
+from ..fitting import Measure, Model, ratio_of_sums, resolved_columns
 from ..formula import CONSTANT, Formula, Node, with_response
 from ..io import InputError, numbers, resolve_column
 from ..terms import FieldChoice
@@ -57,7 +57,7 @@ class Kriging(IndexEstimator):
     def _with_response(self, sets: pd.DataFrame, y: Any) -> pd.DataFrame:
         return with_response(sets, y, Formula.read(self.formula).response or _VALUE)
 
-    def _specify(self, sets: pd.DataFrame) -> Specification:
+    def _specify(self, sets: pd.DataFrame) -> Model:
         formula = Formula.read(self.formula)
         left = formula.response or _VALUE
         if left.kind != "name":
@@ -76,19 +76,19 @@ class Kriging(IndexEstimator):
                 raise InputError(f"{argument} is {value!r}, but must be above zero, or None to estimate it.")
         held = {name: float(np.log(value)) for name, (_, value) in given.items() if value is not None}
         fields = [FieldChoice(0, "kriged", self.smoothness)]
-        return Specification(Gaussian, formulas, resolved_columns(sets, formulas), {response: "number"}, fields, held)
+        return Model(Gaussian, formulas, resolved_columns(sets, formulas), {response: "number"}, fields, held)
 
-    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         y = numbers(sets, *specification.observed)
         return {"y": y, "least_sd": np.full(len(y), 1e-6 * (y.std() or 1.0))}
 
-    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
+    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
         (response,) = specification.observed
         return Measure(response, True, partial(_value_and_one, response), ratio_of_sums)
 
     def _simulated(
         self,
-        specification: Specification,
+        specification: Model,
         sets: pd.DataFrame,
         predictors: np.ndarray,
         random: np.random.Generator,

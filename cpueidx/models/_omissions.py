@@ -17,7 +17,7 @@ from ..io import LINE, find_column, header_of, labels, listed, numbers, role_of,
 
 _MATTERS = 0.15
 _CHANCE = 0.001
-_N_BINS, _MOST_LEVELS, _MOST_COLUMNS, _MOST_SETS = 6, 200, 40, 100_000
+_N_BINS, _MAX_LEVELS, _MAX_COLUMNS, _MAX_SETS = 6, 200, 40, 100_000
 _MAY_EXPLAIN = ("depth", "soak", "start_hour", "stratum", "vessel", "station", "longitude", "latitude", "x", "y")
 _OUTCOMES = re.compile(
     r"catch|cpue|dens|weight|biomass|present|(^|[\W_])(kg|wt|n|count|numbers?|set|haul|row)($|[\W_])", re.IGNORECASE
@@ -27,7 +27,7 @@ _OUTCOMES = re.compile(
 def warn_of_omissions(fit: Fit) -> None:
     if len(fit.years) < 2:
         return
-    own = np.arange(0, len(fit.sets), 1 + len(fit.sets) // _MOST_SETS)
+    own = np.arange(0, len(fit.sets), 1 + len(fit.sets) // _MAX_SETS)
     means = evaluate(fit.family.mean, fit.fitted_predictors[list(fit.family.in_mean)][:, own], {})
     is_used = means > 1e-12
     if not is_used.any():
@@ -55,7 +55,7 @@ def _unused(fit: Fit, sets: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
     taken = {LINE, "year", *fit.covariates, *fit.specification.observed}
     taken |= {"longitude", "latitude", "x", "y", "stratum", find_column(sets, "area") or ""} if fit.has_field else set()
     no_catch = numbers(sets, next(iter(fit.specification.observed))) == 0
-    for column in [column for column in sets if column not in taken][:_MOST_COLUMNS]:
+    for column in [column for column in sets if column not in taken][:_MAX_COLUMNS]:
         if role_of(column) not in (None, *_MAY_EXPLAIN) or _OUTCOMES.search(str(column)):
             continue
         values = sets[column]
@@ -67,7 +67,7 @@ def _unused(fit: Fit, sets: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
             codes, levels = pd.factorize(values, use_na_sentinel=False)
         except TypeError:  # cells that are lists or the like
             continue
-        if 1 < len(levels) <= min(_MOST_LEVELS, len(sets) / 10):
+        if 1 < len(levels) <= min(_MAX_LEVELS, len(sets) / 10):
             yield header_of(sets, column), codes
 
 

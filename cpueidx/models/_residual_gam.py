@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..diagnostics import Diagnostic
-from ..fitting import Chart, Screen
+from ..fitting import Coordinates, Screen
 from ..formula import Factor, Node, is_factor, with_response
 from ..inference import one_thread
 from ..io import (
@@ -32,7 +32,7 @@ from ._saving import save
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_SETS = 30_000
+_MAX_SETS = 30_000
 _PENALTIES = np.logspace(-3, 4, 8)
 
 
@@ -98,7 +98,7 @@ class ResidualGAM(RegressorMixin, BaseEstimator):
         named = [resolve_column(sets, name, "the GAM's covariates") for name in self.covariates]
         columns = dict.fromkeys(["year"] * (self.year and "year" in sets) + [c for c in named if c not in axes])
         sets = self._usable(sets if "year" in sets else sets.assign(year=0), [*axes, *columns], response)
-        self._chart = Chart.for_sets(sets, crs) if axes else None
+        self._coordinate_system = Coordinates.for_sets(sets, crs) if axes else None
         self._columns = [column for column in columns if sets[column].nunique() > 1]
         self._factors = {c: Factor(Node("name", c), sets, {c: c}) for c in self._columns if _as_factor(sets, c)}
         self._fit(sets, numbers(sets, response))
@@ -119,23 +119,25 @@ class ResidualGAM(RegressorMixin, BaseEstimator):
         screen = Screen(sets)
         screen.leave_out_incomplete([resolve_column(sets, column, "the GAM") for column in (*columns, response)])
         sets = screen.remaining()
-        if len(sets) > _MOST_SETS:
-            remark(f"The residual GAM uses {_MOST_SETS:,} of the {len(sets):,} sets, drawn at random.")
-            sets = sets.sample(_MOST_SETS, random_state=self.seed)
+        if len(sets) > _MAX_SETS:
+            remark(f"The residual GAM uses {_MAX_SETS:,} of the {len(sets):,} sets, drawn at random.")
+            sets = sets.sample(_MAX_SETS, random_state=self.seed)
         return sets
 
     def _matrix(self, sets: pd.DataFrame) -> np.ndarray:
-        needed = [*(self._chart.columns(sets) if self._chart else ()), *self._columns]
+        needed = [*(self._coordinate_system.columns(sets) if self._coordinate_system else ()), *self._columns]
         require_complete(sets, [resolve_column(sets, column, "the GAM") for column in needed], "Fill it in.")
         require_valid(sets, {column: "number" for column in needed if column not in self._factors})
         others = [self._factors[c].codes(sets) if c in self._factors else numbers(sets, c) for c in self._columns]
-        return np.column_stack([*(self._chart.positions(sets).T if self._chart else ()), *others])
+        return np.column_stack(
+            [*(self._coordinate_system.positions(sets).T if self._coordinate_system else ()), *others]
+        )
 
     def _fit(self, sets: pd.DataFrame, residuals: np.ndarray) -> None:
         import pygam
 
-        first = 2 * bool(self._chart)
-        terms = {"position": pygam.te(0, 1, n_splines=self.n_splines)} if self._chart else {}
+        first = 2 * bool(self._coordinate_system)
+        terms = {"position": pygam.te(0, 1, n_splines=self.n_splines)} if self._coordinate_system else {}
         for place, column in enumerate(self._columns, start=first):
             size = int(np.clip(sets[column].nunique(), 4, 10))
             terms[header_of(sets, column)[1:-1]] = pygam.f(place) if column in self._factors else pygam.s(place, size)
@@ -160,7 +162,7 @@ class ResidualGAM(RegressorMixin, BaseEstimator):
         curves = {
             name: (sets[c], effects[name]) for name, c in zip(list(terms)[bool(first) :], self._columns, strict=True)
         }
-        surface = (matrix[:, :2], effects["position"]) if self._chart else None
+        surface = (matrix[:, :2], effects["position"]) if self._coordinate_system else None
         self._result = Diagnostic(self.table_, "residual_gam", surface=surface, curves=curves)
 
 

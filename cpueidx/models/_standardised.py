@@ -27,15 +27,15 @@ from ..families import (
 from ..fitting import (
     Layout,
     Measure,
+    Model,
     Sampling,
-    Specification,
     default_formula,
     default_response,
     presence_formula,
     ratio_of_sums,
     resolved_columns,
 )
-from ..formula import CONSTANT, Formula, Node, Response, evaluate, with_response
+from ..formula import CONSTANT, Formula, Node, Response, evaluate_expression, with_response
 from ..io import InputError, complaint, numbers, remark, require_choice, require_columns, resolve_column
 from ..logbook import share_of_baits_left
 from ..terms import FieldChoice
@@ -163,7 +163,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
     def _with_response(self, sets: pd.DataFrame, y: Any) -> pd.DataFrame:
         return with_response(sets, y, Formula.read(self.formula or "~ 1").response or default_response(sets))
 
-    def _specify(self, sets: pd.DataFrame) -> Specification:
+    def _specify(self, sets: pd.DataFrame) -> Model:
         require_choice("family", self.family, FAMILIES)
         formula = default_formula(sets, self.family == "binomial") if not self.formula else Formula.read(self.formula)
         formula = replace(formula, response=formula.response or default_response(sets))
@@ -182,7 +182,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         if self.set_noise and sampling:
             raise InputError("--bayes cannot sample --set-noise. Use --model nb2, or leave out one of them.")
         noisy = {0: "mean"} if self.set_noise else {}
-        specification = Specification(
+        specification = Model(
             family, formulas, columns, observed, responses=responses, weights=weights, sampling=sampling, noisy=noisy
         )
         if not (layout := Layout.of(self.get_params(), sets, formula)):
@@ -214,7 +214,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
             left, others["failures"] = left.arguments[0], Response(left.arguments[1], "count", sets)
         return family, {"y": Response(left, family.response_kind, sets), **others}
 
-    def _data(self, specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         data = _observations(specification, sets)
         if "bait_returned" in data:
             del data["bait_returned"], data["effort"]
@@ -222,7 +222,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
             remark(f"Censored: {data['censored'].sum():,.0f} of {len(sets):,} sets, as few of their baits were left.")
         return data
 
-    def _measure(self, specification: Specification, sets: pd.DataFrame) -> Measure:
+    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
         catch_and_effort = partial(_catch_and_effort, specification)
         name = str(specification.responses["y"].node)
         if specification.family is Binomial:
@@ -234,7 +234,7 @@ class StandardisedCPUE(BayesianMethods, IndexEstimator):
         return Measure(unit, True, catch_and_effort, ratio_of_sums, pooled_unit, refusal=refusal)
 
     def _simulated(
-        self, specification: Specification, sets: pd.DataFrame, predictors: np.ndarray, random: np.random.Generator
+        self, specification: Model, sets: pd.DataFrame, predictors: np.ndarray, random: np.random.Generator
     ) -> pd.DataFrame:
         response, *others = specification.responses.values()
         data = self._data(specification, sets) if others else {"trials": np.ones(len(sets))}
@@ -336,7 +336,7 @@ class LognormalCPUE(StandardisedCPUE):
         self._store(locals())
 
 
-def _observations(specification: Specification, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+def _observations(specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
     data = {name: response.values(sets) for name, response in specification.responses.items()}
     if specification.family is Binomial:
         if "failures" not in data and (data["y"] > 1).any():
@@ -347,17 +347,17 @@ def _observations(specification: Specification, sets: pd.DataFrame) -> dict[str,
     return data
 
 
-def _catch_and_effort(specification: Specification, sets: pd.DataFrame) -> np.ndarray:
+def _catch_and_effort(specification: Model, sets: pd.DataFrame) -> np.ndarray:
     data = _observations(specification, sets)
     if "trials" in data:
         return np.array([data["y"], data["trials"]])
-    offsets = [evaluate(node, sets, specification.columns) for node in specification.formulas[0].offsets]
+    offsets = [evaluate_expression(node, sets, specification.columns) for node in specification.formulas[0].offsets]
     if not offsets and _is_per_effort(specification):
         return np.array([data["y"], numbers(sets, "effort")])
     return np.array([data["y"], np.exp(sum(offsets, np.zeros(len(sets))))])
 
 
-def _is_per_effort(specification: Specification) -> bool:
+def _is_per_effort(specification: Model) -> bool:
     """Whether the response is a catch that the formula relates to effort, rather than a rate already."""
     is_catch = specification.responses["y"].column != "cpue"
     return bool(specification.formulas[0].offsets) or (is_catch and "effort" in specification.covariates)

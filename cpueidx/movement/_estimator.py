@@ -36,17 +36,19 @@ class ModeEstimator(BaseEstimator):
         """
         check_is_fitted(self)
         place, best, box = self._parameters.place(name), self._minimum, self._box
-        held = np.arange(len(best.values)) == place
+        is_fixed = np.arange(len(best.values)) == place
         if values is None:
             reach = np.nan_to_num(self.parameters_["se"][place] / box.slope(best.values)[place], nan=0.5)
-            values = [box.natural(box.working(best.values) + k * reach * held)[place] for k in np.linspace(-3, 3, 9)]
+            values = [
+                box.natural(box.working(best.values) + k * reach * is_fixed)[place] for k in np.linspace(-3, 3, 9)
+            ]
         grid, rows = np.unique(np.asarray(values, float)), []
         if not ((grid >= box.lower[place]) & (grid <= box.upper[place])).all():
             raise InputError(f"A profile of {name} must stay from {box.lower[place]:g} to {box.upper[place]:g}.")
         for outwards in (grid[grid < best.values[place]][::-1], grid[grid >= best.values[place]]):
             found = best
             for value in outwards:
-                found = minimise(self._objective, box, np.where(held, value, found.values), held)
+                found = minimise(self._objective, box, np.where(is_fixed, value, found.values), is_fixed)
                 rows.append((name, value, found.objective, found.objective - best.objective, found.converged))
         table = pd.DataFrame(rows, columns=["name", "value", "objective", "change", "converged"])
         return table.sort_values("value", ignore_index=True)

@@ -12,7 +12,7 @@ from ..spatial import EARTH_RADIUS_KM, great_circle_km, round_land
 from ._parts import Part, RuleError
 
 DISTANCES = ("straight", "great_circle", "sea")
-MOST_CELLS_WITH_DISTANCES = 8_000
+MAX_CELLS_WITH_DISTANCES = 8_000
 
 
 class Grid(Part):
@@ -51,8 +51,8 @@ class Grid(Part):
         require_choice("The distance", method, DISTANCES)
         if method == "great_circle" and not self.in_degrees:
             raise InputError("Great-circle distances need a grid in degrees. Use straight distances.")
-        if self.water.sum() > MOST_CELLS_WITH_DISTANCES:
-            raise InputError(f"Distances need at most {MOST_CELLS_WITH_DISTANCES:,} water cells. Use larger cells.")
+        if self.water.sum() > MAX_CELLS_WITH_DISTANCES:
+            raise InputError(f"Distances need at most {MAX_CELLS_WITH_DISTANCES:,} water cells. Use larger cells.")
         if method not in self._distances:
             metric = self._great_circle if self.in_degrees and method != "straight" else self._straight
             places = np.argwhere(self.water)

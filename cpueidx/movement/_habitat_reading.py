@@ -36,7 +36,7 @@ from ._grid import Grid
 from ._habitat import DISTANCE_LAYERS, WHOLE_YEAR, Habitat, is_missing
 from ._seasons import in_order, periods
 
-_MOST_CELLS, _MOST_VALUES = 1_000_000, 200_000_000
+_MAX_CELLS, _MAX_VALUES = 1_000_000, 200_000_000
 _SLACK = 0.02  # of a cell, for positions that were rounded
 
 
@@ -75,7 +75,7 @@ def read_habitat(
     years = sorted({int(year) for own in times for year in own.get("year", pd.Series()).unique()})
     named = [name for own in times for name in own.get("season", pd.Series()).unique()]
     seasons = in_order(named, first_month, cells.origin[1] < 0) or [WHOLE_YEAR]
-    if max(len(years), 1) * len(seasons) * cells.water.sum() > _MOST_VALUES:
+    if max(len(years), 1) * len(seasons) * cells.water.sum() > _MAX_VALUES:
         raise InputError("The layers have too many cells and seasons. Use larger cells, with --cell-size.")
     result: dict[str, np.ndarray] = {}
     for table, own in zip(tables, times, strict=True):
@@ -152,8 +152,8 @@ def _grid_of(table: pd.DataFrame, cell_size: float | None, is_all_water: bool = 
     centres = (np.floor(positions / size + 1e-9) + 0.5) * size if cell_size else positions
     origin = float(centres[:, 0].min()), float(centres[:, 1].max())
     places = np.round((centres - origin) / size * [1, -1])[:, ::-1]
-    if np.prod(places.max(axis=0) + 1) > _MOST_CELLS:
-        raise InputError(f"{source_of(table)} spans more than {_MOST_CELLS:,} cells. Give a larger --cell-size.")
+    if np.prod(places.max(axis=0) + 1) > _MAX_CELLS:
+        raise InputError(f"{source_of(table)} spans more than {_MAX_CELLS:,} cells. Give a larger --cell-size.")
     wet = np.ones(len(table), bool) if is_all_water else table[_layer_columns(table)].notna().any(axis=1).to_numpy()
     area = np.zeros(places.max(axis=0).astype(int) + 1)
     area[tuple(places[wet].astype(int).T)] = 1.0

@@ -24,7 +24,7 @@ from .population import BevertonHolt, Population, Run
 _progress = logging.getLogger("cpueidx.progress")
 
 _ALL_FISH = "abundance"
-_MOST_DRAWS_RUN = 1_000
+_MAX_DRAWS_RUN = 1_000
 
 
 class SpatialPopulationModel(ModeEstimator):
@@ -202,7 +202,7 @@ class SpatialPopulationModel(ModeEstimator):
         if self._chains is None:
             spread = self._curvature.spread_of(lambda values: function(self._run_at(values)))
             return function(self.run_), spread * (1.0 if self._curvature.is_minimum else np.nan), None
-        chosen = self.draws_.to_numpy()[:: -(-len(self.draws_) // _MOST_DRAWS_RUN)]
+        chosen = self.draws_.to_numpy()[:: -(-len(self.draws_) // _MAX_DRAWS_RUN)]
         draws = np.transpose([function(self._run_at(values)) for values in chosen])
         return draws.mean(axis=1), (draws - draws.mean(axis=1, keepdims=True)) / np.sqrt(len(chosen) - 1), draws
 

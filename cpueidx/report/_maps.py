@@ -15,7 +15,7 @@ from ..index import Index, Places, Target, of_the_place
 from ..io import WIDTH_INCHES, shortened
 from ..terms import Rows
 
-MOST_YEARS, _MOST_MAPPED = 5, 3000
+MAX_YEARS, _MAX_MAPPED = 5, 3000
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,9 @@ def year_maps(observed: Observed, index: Index) -> list[YearMap]:
         target = Target(observed, places, index.options.reference, is_index=False)
     catch, effort = observed.catch_and_effort[:, stations.placed]
     years, maps = np.unique(stations.years), []
-    for year in map(int, np.unique(years[np.linspace(len(years) - 1, 0, MOST_YEARS).round().astype(int)])):
+    for year in map(int, np.unique(years[np.linspace(len(years) - 1, 0, MAX_YEARS).round().astype(int)])):
         own = np.flatnonzero(stations.years == year)
-        own = own[:: 1 + len(own) // _MOST_MAPPED]
+        own = own[:: 1 + len(own) // _MAX_MAPPED]
         sites, (caught, fished) = _by_position(stations.positions[own], catch[own], effort[own])
         predicted = _predicted(target, index, year, with_se=True) if target else (sites[:0], caught[:0], caught[:0])
         maps.append(
@@ -109,7 +109,7 @@ def map_figure(fit: Observed, maps: list[YearMap]) -> Figure:
 
 def shows_every_year(fit: Observed, index: Index) -> bool:
     """Whether there are more years with a map of their own than ``year_maps`` has room for."""
-    return fit.has_field and index.series.target is not None and len(index.series.years) > MOST_YEARS
+    return fit.has_field and index.series.target is not None and len(index.series.years) > MAX_YEARS
 
 
 def years_figure(fit: Observed, index: Index) -> Figure:
@@ -142,7 +142,7 @@ def _predicted(target: Target, index: Index, year: int, with_se: bool) -> tuple[
     """At an even sample of the year's places: their positions, the rate and its CV."""
     fit, cells = target.fit, target.of_year(year)
     places = np.unique(cells.places)
-    picks = np.flatnonzero(np.isin(cells.places, places[:: 1 + len(places) // _MOST_MAPPED]))
+    picks = np.flatnonzero(np.isin(cells.places, places[:: 1 + len(places) // _MAX_MAPPED]))
     rows, (rate, se) = cells.rows.take(picks), np.empty((2, len(picks)))
     assert rows.positions is not None
     for members, prediction in fit.predictions(rows, fit.family.in_mean):
@@ -169,7 +169,7 @@ def _colour_bar(figure: Figure, dots: Any, place: Axes, unit: str) -> None:
 
 def _view(fit: Observed, stations: np.ndarray) -> tuple[Any, tuple[str, str], float]:
     """Degrees, carried on past the date line, unless there are none or the survey is near a pole."""
-    plane = fit.chart.plane
+    plane = fit.coordinates.plane
     if plane is None or np.abs(plane.to_degrees(stations)[:, 1]).max() > 80:
         return np.asarray, ("Easting (km)", "Northing (km)"), 1.0
     longitude, latitude = plane.to_degrees(stations.mean(axis=0, keepdims=True))[0]

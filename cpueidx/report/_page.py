@@ -28,7 +28,7 @@ from ._index_plots import comparison_figure, distribution_figure, index_figure, 
 from ._maps import map_figure, shows_every_year, year_maps, years_figure
 from ._method import method
 
-_MOST_ROWS = 60
+_MAX_ROWS = 60
 _CAPTIONS = {
     "residuals": "Quantile residuals are standard normal if the model is right, at all fitted values and in all years.",
     "influence": "How far each term's mix of sets raised (above 1) or lowered each year's nominal rate.",
@@ -91,7 +91,7 @@ def report_page(
         has_influence="influence" in shown and len(shown["influence"].table) > 0,
         model=estimator._description(),
         parameters=as_table(estimator.parameters_),
-        n_shown=_MOST_ROWS,
+        n_shown=_MAX_ROWS,
         left_out=as_table(lines_by_reason(estimator.left_out_)),
         paragraph=paragraph,
         sources=sources,
@@ -105,7 +105,7 @@ def index_columns(table: pd.DataFrame) -> pd.DataFrame:
 
 def lines_by_reason(left_out: pd.DataFrame) -> pd.DataFrame:
     groups = left_out.groupby("reason", sort=False)["line"]
-    return groups.agg(n_sets="size", lines=lambda lines: listed(lines, _MOST_ROWS)).reset_index()
+    return groups.agg(n_sets="size", lines=lambda lines: listed(lines, _MAX_ROWS)).reset_index()
 
 
 def _is_in_index_unit(index: Index, design: pd.DataFrame | None) -> bool:

@@ -14,7 +14,7 @@ from ..movement import Distance, Flat, Layer, PreferenceMovement, Run, Selectivi
 from ._index_plots import index_figure
 from ._movement_plots import curves_figure, grid_maps, profiles_figure
 
-_MOST_PANELS = 18
+_MAX_PANELS = 18
 
 
 def population_page(
@@ -73,7 +73,7 @@ def _preference_curves(run: Run) -> pd.DataFrame:
 
 
 def _lines(series: Mapping[str, pd.Series], label: str = "Year") -> Figure:
-    figure, every = panels(min(len(series), _MOST_PANELS), height=2.1)
+    figure, every = panels(min(len(series), _MAX_PANELS), height=2.1)
     for axes, (name, values) in zip(every, series.items(), strict=False):
         axes.plot(values.index, values, color=BLUE, marker="o" * (len(values) < 3), clip_on=False)
         years_along(axes)
@@ -90,7 +90,7 @@ def _maps(run: Run) -> Iterator[Item]:
         caption = f"Where each category is, averaged over the ends of the steps of {population.years[1]}. Land is grey."
         yield (
             caption,
-            partial(grid_maps, population.grid, dict(list(maps.items())[:_MOST_PANELS]), "Share of the category"),
+            partial(grid_maps, population.grid, dict(list(maps.items())[:_MAX_PANELS]), "Share of the category"),
         )
 
 
@@ -104,13 +104,13 @@ def _curves(run: Run) -> Iterator[Item]:
     if series:
         yield "Selectivities.", partial(_lines, series, "Age")
     if len(table := _preference_curves(run)):
-        shown = table[table["function"].isin(table["function"].unique()[:_MOST_PANELS])]
+        shown = table[table["function"].isin(table["function"].unique()[:_MAX_PANELS])]
         yield "Each preference for one layer, over its highest value.", partial(curves_figure, shown)
 
 
 def _fits(run: Run) -> Iterator[Item]:
     table = run.observations
-    for series in run._engine.series[:_MOST_PANELS]:
+    for series in run._engine.series[:_MAX_PANELS]:
         own = table[table.index.isin(series.places.ravel())]
         if len(own):
             names = own["observation"].unique()

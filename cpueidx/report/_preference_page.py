@@ -16,11 +16,11 @@ from ._index_plots import index_figure
 from ._movement_plots import curves_figure, grid_maps, profiles_figure, residuals_figure, surface_figure
 from ._page import index_columns, lines_by_reason
 
-_MOST_SEASONS, _MOST_PROFILES = 12, 12
+_MAX_SEASONS, _MAX_PROFILES = 12, 12
 
 
 def preference_tables(model: PreferenceCPUE) -> dict[str, pd.DataFrame]:
-    names = model.parameters_["name"][: min(model._levels[0], _MOST_PROFILES)]
+    names = model.parameters_["name"][: min(model._levels[0], _MAX_PROFILES)]
     profiles = [done.required("Profile") for done in run_batch([partial(model.profile, n) for n in names], "Profiles")]
     observations = model.observations_
     return {
@@ -86,7 +86,7 @@ def _preferences(model: PreferenceCPUE, tables: Mapping[str, pd.DataFrame]) -> I
 
 
 def _seasonal_maps(model: PreferenceCPUE, tables: Mapping[str, pd.DataFrame]) -> Item:
-    grid, seasons = model._habitat.grid, model._habitat.seasons[:_MOST_SEASONS]
+    grid, seasons = model._habitat.grid, model._habitat.seasons[:_MAX_SEASONS]
     level = model.parameters_["estimate"].to_numpy()[model._levels][model._level_of(model.observations_["year"])]
     seen = model.observations_.assign(density=model.observations_["cpue"] / level)
     maps = {}

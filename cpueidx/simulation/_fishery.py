@@ -15,7 +15,7 @@ from ._fishing import fished
 from ._resources import DAYS, RESOURCES
 from ._scenario import Sample
 
-_MOST_SETS = 50_000_000
+_MAX_SETS = 50_000_000
 _RANGES = {
     "n_years": (1, 200),
     "n_vessels": (1, 1000),
@@ -105,8 +105,8 @@ class Fishery:
             raise InputError(
                 f"The sharing matrix is {size}. Give a row and a column to each of {self._n_vessels} vessels."
             )
-        if self.n_years * self._n_vessels * DAYS > _MOST_SETS:
-            raise InputError(f"The logbook could have over {_MOST_SETS:,} sets. Use fewer years or vessels.")
+        if self.n_years * self._n_vessels * DAYS > _MAX_SETS:
+            raise InputError(f"The logbook could have over {_MAX_SETS:,} sets. Use fewer years or vessels.")
 
     def simulate(self, seed: Any = 0) -> Sample:
         """The logbook, each year's mean biomass in tonnes, and the grounds."""

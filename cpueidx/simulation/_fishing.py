@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._fishery import Fishery
 
 _FIRST_YEAR, _GROUND_KM, _HOURS = 2001, 20.0, 4.0
-_MOST_SCHOOLS = 1e15  # NumPy's Poisson has a limit; this keeps the mean, and by now there is no noise to lose
+_MAX_SCHOOLS = 1e15  # NumPy's Poisson has a limit; this keeps the mean, and by now there is no noise to lose
 _SETTLING_YEARS = 3  # with fewer, fishers who follow the temperature are still changing, which looks like a trend
 
 
@@ -108,7 +108,7 @@ class Stock:
         """A Poisson number of schools of exponential weight: a Tweedie of power 1.5."""
         fishery = self._fishery
         usual = (self._q or 1.0) * _HOURS * fishery.unfished_tonnes / len(self.biomass)
-        schools = np.minimum(2.0 / fishery.catch_cv**2 * np.sqrt(expected / usual), _MOST_SCHOOLS)
+        schools = np.minimum(2.0 / fishery.catch_cv**2 * np.sqrt(expected / usual), _MAX_SCHOOLS)
         return self._luck.standard_gamma(self._luck.poisson(schools)) * expected / np.maximum(schools, 1e-300)
 
     def _year_class(self, year: int) -> float:

@@ -16,7 +16,7 @@ from ._replicates import Replicates
 from ._scenario import Sample
 from ._study import Study
 
-_MOST_JOBS = 1_000_000
+_MAX_JOBS = 1_000_000
 
 
 def run_study(
@@ -45,8 +45,8 @@ def run_study(
     n_jobs
         Processes. With None, an enclosing ``joblib.parallel_config`` decides, and may name a Dask cluster.
     """
-    if not (isinstance(n_replicates, Integral) and 1 <= n_replicates * len(scenarios) <= _MOST_JOBS):
-        raise InputError(f"A study needs a scenario and a replicate, and can have {_MOST_JOBS:,} in all.")
+    if not (isinstance(n_replicates, Integral) and 1 <= n_replicates * len(scenarios) <= _MAX_JOBS):
+        raise InputError(f"A study needs a scenario and a replicate, and can have {_MAX_JOBS:,} in all.")
     if not (isinstance(seed, Integral) and seed >= 0):
         raise InputError(f"The seed is {seed!r}, but must be a whole number, zero or more.")
     plans = {name: (own, _checked(name, own, estimators)) for name, own in scenarios.items()}

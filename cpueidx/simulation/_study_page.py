@@ -12,7 +12,7 @@ from ..io import GREY, Item, panels, sections_page, shortened, years_along
 if TYPE_CHECKING:
     from ._study import Study
 
-_MOST_SCENARIOS = 36
+_MAX_SCENARIOS = 36
 _IDEALS = {"beta": 1.0, "bias": 0.0, "rmse": 0.0, "coverage": 0.95}
 _MEANINGS = (
     "Errors are shares of the truth, over all years; change bias is that of the last year over the first. Beta is the "
@@ -44,7 +44,7 @@ def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _summary_figure(summary: pd.DataFrame) -> Figure:
-    scenarios, estimators = summary["scenario"].unique().tolist()[:_MOST_SCENARIOS], summary["estimator"].unique()
+    scenarios, estimators = summary["scenario"].unique().tolist()[:_MAX_SCENARIOS], summary["estimator"].unique()
     figure, every = panels(len(_IDEALS), 4, 1.3 + 0.3 * len(scenarios), sharey=True)
     for axes, (name, ideal) in zip(every, _IDEALS.items(), strict=True):
         axes.axvline(ideal, color=GREY, lw=0.8)
@@ -64,7 +64,7 @@ def _summary_figure(summary: pd.DataFrame) -> Figure:
 
 
 def _trends_figure(by_year: pd.DataFrame) -> Figure:
-    scenarios, estimators = by_year["scenario"].unique()[:_MOST_SCENARIOS], by_year["estimator"].unique()
+    scenarios, estimators = by_year["scenario"].unique()[:_MAX_SCENARIOS], by_year["estimator"].unique()
     figure, every = panels(len(scenarios), 3, 2.0 if len(scenarios) > 3 else 3.0, sharey=True)
     for axes, scenario in zip(every, scenarios, strict=True):
         own = by_year[by_year["scenario"] == scenario].astype({"year": int})

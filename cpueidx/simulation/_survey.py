@@ -17,7 +17,7 @@ from ..models import IndexEstimator
 from ..terms import Field, RandomIntercept, Rows, SetNoise
 from ._scenario import Sample
 
-_MOST_CELLS = 1_000  # an exact field is drawn at all the stations and cells of a year at once
+_MAX_CELLS = 1_000  # an exact field is drawn at all the stations and cells of a year at once
 _NOISE_DRAWS = 50
 _WEIGHT = "simulated_weight"
 
@@ -124,7 +124,7 @@ class _OfSets:
 
     def refitted(self, sample: Sample) -> Any:
         fit = self._fit
-        changes = {"crs": fit.chart.plane.crs} if fit.has_field and not fit.chart.reads_xy else {}
+        changes = {"crs": fit.coordinates.plane.crs} if fit.has_field and not fit.coordinates.reads_xy else {}
         return self._index_of(self._model._unfitted_copy(**changes).fit(sample.sets, None, sample.sets[_WEIGHT]))
 
     def _index_of(self, model: Any) -> Any:
@@ -141,9 +141,9 @@ class _OfSets:
             return places
         kept, sizes = [], []
         for own in (cells_of_year(places.rows.table, y) for y in (fit.years if "year" in places.rows.table else [0])):
-            if len(own) > _MOST_CELLS:
-                remark(f"The truth and the estimates are over an even {_MOST_CELLS:,} of the domain's cells.")
-            kept.append(own[np.linspace(0, len(own) - 1, min(len(own), _MOST_CELLS)).astype(int)])
+            if len(own) > _MAX_CELLS:
+                remark(f"The truth and the estimates are over an even {_MAX_CELLS:,} of the domain's cells.")
+            kept.append(own[np.linspace(0, len(own) - 1, min(len(own), _MAX_CELLS)).astype(int)])
             sizes.append(places.sizes[kept[-1]] * places.sizes[own].sum() / places.sizes[kept[-1]].sum())
         return Places(places.rows.take(np.concatenate(kept)), np.concatenate(sizes), places.cover_area)
 
@@ -171,7 +171,7 @@ class _OfSets:
             picks = random.integers(min(1, len(sites) - 1), near.shape[1], len(moving))
             towards[moving] = own[first[near[np.arange(len(moving)), picks]]]
         share = random.uniform(0.2, 0.8, len(table))
-        for axis in fit.chart.columns(fit.sets):
+        for axis in fit.coordinates.columns(fit.sets):
             start, gap = numbers(table, axis), numbers(fit.sets, axis)[towards] - numbers(table, axis)
             is_across_date_line = (axis == "longitude") & (np.abs(gap) > 180)
             table[axis] = start + share * gap * ~is_across_date_line

@@ -9,7 +9,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from ._errors import SpatialError
-from ._mesh import MOST_VERTICES, Mesh, triangulated
+from ._mesh import MAX_VERTICES, Mesh, triangulated
 
 _MARGIN = 0.15  # of the survey's length
 _SKEW = np.array([[1.0, 0.0], [0.5, np.sqrt(0.75)]])
@@ -23,17 +23,17 @@ def lattice_mesh(positions: np.ndarray, side: float, reach_km: float) -> Mesh:
     margin = fine + max(_MARGIN * np.ptp(stations[:, 0]), 2.0) + 4.0
     outline = shapely.MultiPoint(stations).convex_hull.buffer(margin)
     too_fine = SpatialError(
-        f"A spacing of {side:g} km would give a mesh of more than {MOST_VERTICES:,} vertices on stations that "
+        f"A spacing of {side:g} km would give a mesh of more than {MAX_VERTICES:,} vertices on stations that "
         f"span {np.ptp(stations[:, 0]) * side:,.0f} km. Raise --mesh-spacing, or check the positions' unit."
     )
-    if outline.area > 16 * MOST_VERTICES:
+    if outline.area > 16 * MAX_VERTICES:
         raise too_fine
     steps = _steps_over(outline.bounds)
     points = steps @ _SKEW
     distances = KDTree(stations).query(points)[0]
     kept = (distances < fine) | ((distances < fine + 2.0) & ~(steps % 2).any(axis=1))
     kept |= ~(steps % 4).any(axis=1) & shapely.contains_xy(outline, *points.T)
-    if kept.sum() > MOST_VERTICES:
+    if kept.sum() > MAX_VERTICES:
         raise too_fine
     mesh = triangulated(points[kept], 4.7)
     return Mesh(mesh.vertices * side @ axes + centre, mesh.triangles, mesh.land)

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, KDTree
 
-MOST_VERTICES = 30_000
+MAX_VERTICES = 30_000
 
 _ON_THE_EDGE = 1e-6  # of a triangle's height
 _REMEMBERED = 16

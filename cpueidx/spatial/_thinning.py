@@ -8,7 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from ._errors import SpatialError
-from ._mesh import MOST_VERTICES, Mesh, triangulated
+from ._mesh import MAX_VERTICES, Mesh, triangulated
 
 _MARGIN = 0.1  # of the survey's length
 _WIDEST_GAP = 3.0  # in cutoffs
@@ -18,9 +18,9 @@ def thinned_mesh(positions: np.ndarray, cutoff_km: float) -> Mesh:
     knots, hull = _thinned(positions, cutoff_km), shapely.MultiPoint(positions).convex_hull
     gap = _WIDEST_GAP * cutoff_km
     extent = 2.0 * shapely.minimum_bounding_radius(hull)
-    if len(knots) + (hull.area + hull.length * gap) / gap**2 > MOST_VERTICES:
+    if len(knots) + (hull.area + hull.length * gap) / gap**2 > MAX_VERTICES:
         raise SpatialError(
-            f"A cutoff of {cutoff_km:g} km would give a mesh of more than {MOST_VERTICES:,} vertices on stations that "
+            f"A cutoff of {cutoff_km:g} km would give a mesh of more than {MAX_VERTICES:,} vertices on stations that "
             f"span {extent:,.0f} km. Raise --mesh-cutoff, or check the positions' unit."
         )
     inner, outer = hull.buffer(1.3 * cutoff_km), hull.buffer(max(_MARGIN * extent + cutoff_km, gap))

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..inference import Coded, Dense, Design, Effect, Prior, Projection
+from ..inference import Coded, Dense, Design, Effect, Precision, Projection
 from ..io import InputError, numbers, require_choice
 from ..spatial import SMOOTHNESSES, Correlation, Kriged, Sites, station_spacing
 from ._term import RandomPart, Rows
 
-MOST_STATIONS = 4_000
+MAX_STATIONS = 4_000
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class FieldChoice:
         require_choice("smoothness", self.smoothness, SMOOTHNESSES)
 
 
-class MaternTerm:
+class MaternCovariance:
     """One year's field at its distinct positions; the parameters are the logs of the range in km and the SD."""
 
     is_sparse = False
@@ -42,15 +42,15 @@ class MaternTerm:
             latest = self._latest = Correlation(self.sites, log_range, self.smoothness)
         return latest
 
-    def prior(self, parameters: np.ndarray) -> Prior:
+    def precision(self, parameters: np.ndarray) -> Precision:
         log_range, log_sd = parameters
         field, size = self.correlation(log_range), len(self.sites.positions)
-        precision = field.inverse * np.exp(-2.0 * log_sd)
+        matrix = field.inverse * np.exp(-2.0 * log_sd)
         change = field.inverse @ field.derivative
         log_determinant = -field.log_determinant - 2.0 * size * log_sd
-        derivatives = [-(change @ precision), -2.0 * precision]
+        derivatives = [-(change @ matrix), -2.0 * matrix]
         solve = partial(np.matmul, field.matrix * np.exp(2.0 * log_sd))
-        return Prior(precision, log_determinant, derivatives, [-change.trace(), -2.0 * size], solve)
+        return Precision(matrix, log_determinant, derivatives, [-change.trace(), -2.0 * size], solve)
 
 
 class Field(RandomPart):
@@ -101,7 +101,7 @@ class YearlyField(Field):
             rows = np.flatnonzero(self._years == year)
             sites, site_of_row = _sites(self._positions[rows], year)
             design = Design(len(rows), [Coded(site_of_row, np.ones(len(rows)), len(sites.positions))])
-            term = MaternTerm(sites, self.smoothness)
+            term = MaternCovariance(sites, self.smoothness)
             self._effects[year] = Effect(term, self.predictor, rows, design, places)
         return list(self._effects.values())
 
@@ -109,8 +109,8 @@ class YearlyField(Field):
         effect = self._effects.get(numbers(rows.table, "year")[0])
         if effect is None:
             return None
-        assert isinstance(effect.term, MaternTerm) and rows.positions is not None
-        kriged = Kriged(effect.term.correlation(parameters[0]), rows.positions)
+        assert isinstance(effect.distribution, MaternCovariance) and rows.positions is not None
+        kriged = Kriged(effect.distribution.correlation(parameters[0]), rows.positions)
         error = _KrigingError(kriged, np.exp(2.0 * parameters[1]))
         return Projection(effect, Design(len(rows), [Dense(kriged.weights)]), error)
 
@@ -126,9 +126,9 @@ class YearlyField(Field):
 
 def _sites(positions: np.ndarray, year: float) -> tuple[Sites, np.ndarray]:
     distinct, site_of_row = np.unique(positions.round(9), axis=0, return_inverse=True)
-    if len(distinct) > MOST_STATIONS:
+    if len(distinct) > MAX_STATIONS:
         raise InputError(
-            f"{year:g} has {len(distinct):,} distinct positions, and an exact field can take {MOST_STATIONS:,} a year. "
+            f"{year:g} has {len(distinct):,} distinct positions, and an exact field can take {MAX_STATIONS:,} a year. "
             "Round the positions, or use --field matern with a smoothness of 1, which can go on a mesh."
         )
     return Sites(distinct), site_of_row

@@ -7,22 +7,33 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ..families import Freedom
-from ..formula import YEAR, Factor, Formula, Node, Numeric, Term, evaluate, grouping, learn_variable, term_label
+from ..families import Monotone
+from ..formula import (
+    YEAR,
+    Factor,
+    Formula,
+    FormulaTerm,
+    Node,
+    Numeric,
+    evaluate_expression,
+    grouping,
+    learn_variable,
+    term_label,
+)
 from ..inference import Block, Cholesky, Coded, Dense, Design, independent_columns
 from ..io import InputError
 
 INFINITY = 60.0
 """Stands for an infinite predictor. Its effect on any likelihood is below rounding error."""
 
-MOST_COEFFICIENTS = 5_000
+MAX_COEFFICIENTS = 5_000
 
 
 @dataclass(frozen=True)
 class Limit:
     """The levels of a term whose estimate is at minus (``sign`` -1) or plus infinity."""
 
-    term: Term
+    term: FormulaTerm
     cells: np.ndarray
     sign: int
 
@@ -46,9 +57,9 @@ class FixedPredictor:
     Columns follow R's order and names. The baseline of a factor is its first level that has a finite estimate.
     """
 
-    def __init__(self, formula: Formula, sets: pd.DataFrame, columns: Mapping[str, str], freedom: Freedom) -> None:
+    def __init__(self, formula: Formula, sets: pd.DataFrame, columns: Mapping[str, str], monotone: Monotone) -> None:
         self.formula, self.columns = formula, columns
-        self.terms: list[Term] = [()] * formula.intercept + sorted(
+        self.terms: list[FormulaTerm] = [()] * formula.intercept + sorted(
             (t for t in formula.terms if not grouping(t)), key=len
         )
         nodes = dict.fromkeys(node for term in self.terms for node in term)
@@ -57,8 +68,8 @@ class FixedPredictor:
         values = self._evaluate(sets)
 
         self.limits: list[Limit] = []
-        self.informative = ~(freedom.to_fall & freedom.to_rise)
-        while self._find_limits(values, freedom):
+        self.informative = ~(monotone.to_fall & monotone.to_rise)
+        while self._find_limits(values, monotone):
             pass
         self._coded = self._choose_contrasts(values)
         whole = self._whole_design(values, len(sets))
@@ -80,7 +91,7 @@ class FixedPredictor:
         self.names = [every[number][1] for number in kept]
         self.term_of_column = [every[number][0] for number in kept]
         self.aliased = [every[number][1] for number in dropped if gram[number, number] > 0]
-        self.n_infinite = self._count_infinite(whole, freedom)
+        self.n_infinite = self._count_infinite(whole, monotone)
         self.fitted = self._code(sets, values, whole)
 
     def code(self, table: pd.DataFrame) -> Coding:
@@ -97,7 +108,7 @@ class FixedPredictor:
         gap = np.where(self.informative, predictor - self.fitted.offset, 0.0)
         return self._factor.solve(self.fitted.design.transpose_dot(gap))
 
-    def is_slope(self, term: Term) -> bool:
+    def is_slope(self, term: FormulaTerm) -> bool:
         return len(self._factors(term)) < len(term)
 
     def level_names(self, limit: Limit) -> list[str]:
@@ -109,7 +120,9 @@ class FixedPredictor:
         limits = np.zeros(len(table), int)
         for limit in reversed(self.limits):
             limits[np.isin(self._cells(limit.term, values, len(table)), limit.cells)] = limit.sign
-        offset = sum((evaluate(node, table, self.columns) for node in self.formula.offsets), np.zeros(len(table)))
+        offset = sum(
+            (evaluate_expression(node, table, self.columns) for node in self.formula.offsets), np.zeros(len(table))
+        )
         undefined = (
             np.zeros(len(table), bool) if self._kept.all() else (np.abs(whole.dot(self._probes)) > 1e-6).any(axis=1)
         )
@@ -121,10 +134,10 @@ class FixedPredictor:
     def _evaluate(self, table: pd.DataFrame) -> dict[Node, np.ndarray]:
         return {n: v.codes(table) if isinstance(v, Factor) else v.values(table) for n, v in self.variables.items()}
 
-    def _factors(self, term: Term) -> list[Factor]:
+    def _factors(self, term: FormulaTerm) -> list[Factor]:
         return [variable for node in term if isinstance(variable := self.variables[node], Factor)]
 
-    def _cells(self, term: Term, values: Mapping[Node, np.ndarray], n_rows: int) -> np.ndarray:
+    def _cells(self, term: FormulaTerm, values: Mapping[Node, np.ndarray], n_rows: int) -> np.ndarray:
         """Each row's combination of the term's factors, with the first factor running fastest."""
         cells, width = np.zeros(n_rows, np.intp), 1
         for node in term:
@@ -133,14 +146,14 @@ class FixedPredictor:
                 width *= len(variable.levels)
         return cells
 
-    def _find_limits(self, values: Mapping[Node, np.ndarray], freedom: Freedom) -> bool:
+    def _find_limits(self, values: Mapping[Node, np.ndarray], monotone: Monotone) -> bool:
         """One pass for levels whose rows all pull the same way. Setting those aside can uncover more."""
         before = len(self.limits)
         for term in sorted(self.terms, key=lambda term: (len(term), term != (YEAR,))):
             if len(self._factors(term)) < len(term):
                 continue
             cells = self._cells(term, values, len(self.informative))
-            for sign, free in ((-1, freedom.to_fall), (1, freedom.to_rise)):
+            for sign, free in ((-1, monotone.to_fall), (1, monotone.to_rise)):
                 if not free.any():
                     continue
                 present, held = (
@@ -153,7 +166,7 @@ class FixedPredictor:
                     self.informative = self.informative & ~np.isin(cells, found)
         return len(self.limits) > before
 
-    def _choose_contrasts(self, values: Mapping[Node, np.ndarray]) -> dict[Term, np.ndarray]:
+    def _choose_contrasts(self, values: Mapping[Node, np.ndarray]) -> dict[FormulaTerm, np.ndarray]:
         """Mark each term's coded cells. As in R, a factor loses its baseline if the term without it is there."""
         present = {frozenset(term) for term in self.terms}
         coded = {}
@@ -186,11 +199,11 @@ class FixedPredictor:
                 blocks.append(Dense(numeric))
         return Design(n_rows, blocks)
 
-    def _parts(self, term: Term) -> list[Sequence[str]]:
+    def _parts(self, term: FormulaTerm) -> list[Sequence[str]]:
         variables = [self.variables[node] for node in term]
         return [[v.name + level for level in v.levels] if isinstance(v, Factor) else v.names for v in variables]
 
-    def _names(self, term: Term) -> list[str]:
+    def _names(self, term: FormulaTerm) -> list[str]:
         """In the order of ``_whole_design``: factors run faster than numeric columns, and earlier than later."""
         parts = self._parts(term)
         slowest_first = sorted(range(len(term)), key=lambda i: (isinstance(self.variables[term[i]], Factor), -i))
@@ -199,18 +212,18 @@ class FixedPredictor:
         coded = np.resize(self._coded[term], len(names))
         return [name or "(Intercept)" for name, kept in zip(names, coded, strict=True) if kept]
 
-    def _count_infinite(self, whole: Design, freedom: Freedom) -> int:
+    def _count_infinite(self, whole: Design, monotone: Monotone) -> int:
         """The coefficients that the limits took out, which still count towards AIC."""
         if not self.limits:
             return 0
-        gram = whole.cross(~(freedom.to_fall & freedom.to_rise) * 1.0, whole)
+        gram = whole.cross(~(monotone.to_fall & monotone.to_rise) * 1.0, whole)
         return int(independent_columns(gram).sum() - self._kept.sum())
 
     def _require_few_coefficients(self) -> None:
         widths = {term: np.prod([float(len(part)) for part in self._parts(term)]) for term in self.terms}
-        if sum(widths.values()) > MOST_COEFFICIENTS:
+        if sum(widths.values()) > MAX_COEFFICIENTS:
             widest = max(widths, key=lambda term: widths[term])
             raise InputError(
                 f"The term {term_label(widest)} has {widths[widest]:,.0f} levels, and a formula can take "
-                f"{MOST_COEFFICIENTS:,} coefficients. Group its levels, or leave it out."
+                f"{MAX_COEFFICIENTS:,} coefficients. Group its levels, or leave it out."
             )

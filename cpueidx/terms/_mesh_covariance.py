@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from ..inference import Elimination, Pattern, Prior, SparseCholesky
+from ..inference import Elimination, Pattern, Precision, SparseCholesky
 from ..spatial import Elements, Mesh
 
 Lags = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -102,7 +102,7 @@ class Surface:
         return self.factor.solve(np.sqrt(self.scale * self.elements.noise_mass)[:, None] * noise).T
 
 
-class MeshTerm:
+class MeshCovariance:
     """Values at every vertex, layer after layer. The parameters are those of the metric, then of the layers."""
 
     is_sparse = True
@@ -112,7 +112,7 @@ class MeshTerm:
         self.size = space.elements.size
         self.sites = np.tile(np.arange(self.size), len(layers))
         self.linked = np.nonzero(layers.precision(np.full(3, 0.5)))
-        self._latest: tuple[bytes, Prior] | None = None
+        self._latest: tuple[bytes, Precision] | None = None
 
     @property
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
@@ -124,9 +124,9 @@ class MeshTerm:
         yearly = np.arange(1, len(self.layers) * self.layers.lasting)
         return self._between((yearly, 0 * yearly), self.space.elements.neighbours)
 
-    def prior(self, parameters: np.ndarray) -> Prior:
+    def precision(self, parameters: np.ndarray) -> Precision:
         if self._latest is None or self._latest[0] != parameters.tobytes():
-            self._latest = parameters.tobytes(), self._prior(*np.split(parameters, [self.n_spatial]))
+            self._latest = parameters.tobytes(), self._precision(*np.split(parameters, [self.n_spatial]))
         return self._latest[1]
 
     def draw(self, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -134,14 +134,14 @@ class MeshTerm:
         root = np.linalg.cholesky(self.layers.precision(temporal))
         return np.linalg.solve(root.T, Surface(self.space, spatial).draw(len(self.layers), random)).ravel()
 
-    def _prior(self, spatial: np.ndarray, temporal: np.ndarray) -> Prior:
+    def _precision(self, spatial: np.ndarray, temporal: np.ndarray) -> Precision:
         surface, layers = Surface(self.space, spatial), self.layers
         in_time = layers.precision(temporal)
         if not np.isfinite(in_time).all():
             raise np.linalg.LinAlgError("the years' fields have no precision at these parameters")
         derivatives = [_Kronecker(self, in_time, change) for change in surface.derivatives]
         derivatives += [_Kronecker(self, own, surface.precision) for own in _derivatives(layers.precision, temporal)]
-        return Prior(
+        return Precision(
             _Kronecker(self, in_time, surface.precision),
             len(layers) * surface.log_determinant + self.size * float(layers.log_determinant(temporal)),
             derivatives,
@@ -159,7 +159,7 @@ class MeshTerm:
 
 @dataclass(frozen=True)
 class _Kronecker:
-    term: MeshTerm
+    term: MeshCovariance
     in_time: np.ndarray
     in_space: np.ndarray
 

@@ -8,7 +8,7 @@ from ..fitting import Layout
 from ..inference import Design, Effect, Interpolated, Projection
 from ..io import numbers
 from ._field import Field, FieldChoice
-from ._mesh_covariance import TIME_FIELDS, Layers, MeshTerm, Space
+from ._mesh_covariance import TIME_FIELDS, Layers, MeshCovariance, Space
 from ._term import Deviation, Rows
 
 _YEARLY_COLLAPSED = (
@@ -33,7 +33,7 @@ class MeshField(Field):
         layers = Layers(False, [0]) if layout.time_field is None else Layers(True)
         if layout.time_field in TIME_FIELDS:
             layers = Layers(True, years, TIME_FIELDS[layout.time_field])
-        self._term = MeshTerm(space, layers, layout.anisotropy)
+        self._term = MeshCovariance(space, layers, layout.anisotropy)
 
         starts = {"log_range_km": np.log(max(self.extent_km / 10.0, 1.5 * self.side_km) / np.sqrt(8.0))}
         starts |= {"stretch": 0.0, "shear": 0.0} if layout.anisotropy else {}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..inference import Coded, Design, Effect, IndependentTerm, Projection
+from ..inference import Coded, Design, Effect, IndependentNormal, Projection
 from ..io import numbers
 from ._random_intercept import NewLevels
 from ._term import RandomPart, Rows
@@ -27,7 +27,7 @@ class SetNoise(RandomPart):
         for year in np.unique(self._years):
             n = len(rows := np.flatnonzero(self._years == year))
             design = Design(n, [Coded(np.arange(n), np.ones(n), n)])
-            self._effects[year] = Effect(IndependentTerm(n, self._is_sparse), self.predictor, rows, design, places)
+            self._effects[year] = Effect(IndependentNormal(n, self._is_sparse), self.predictor, rows, design, places)
         return list(self._effects.values())
 
     def project(self, rows: Rows, parameters: np.ndarray) -> Projection:

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..formula import Factor, Term, grouping, term_label
-from ..inference import Coded, Dense, Design, Effect, IndependentTerm, Projection
+from ..formula import Factor, FormulaTerm, grouping, term_label
+from ..inference import Coded, Dense, Design, Effect, IndependentNormal, Projection
 from ..io import InputError
 from ._fixed import FixedPredictor
 from ._spline import Spline
 from ._term import LatentPart, RandomPart, Rows
 
-MOST_RANDOM_LEVELS = 4_000
+MAX_RANDOM_LEVELS = 4_000
 _FIRST_SD = 0.5
 
 
@@ -38,14 +38,14 @@ class _Independent(LatentPart):
 
     def effects(self, places: np.ndarray) -> Sequence[Effect]:
         rows = np.arange(self.design.n_rows)
-        self.effect = Effect(IndependentTerm(self.design.width), self.predictor, rows, self.design, places)
+        self.effect = Effect(IndependentNormal(self.design.width), self.predictor, rows, self.design, places)
         return [self.effect]
 
 
 class Smooth(_Independent):
     collapse_advice = "it has become a straight line, or flat if cyclic. The fit is right; a plain term is simpler."
 
-    def __init__(self, term: Term, spline: Spline, sets: pd.DataFrame) -> None:
+    def __init__(self, term: FormulaTerm, spline: Spline, sets: pd.DataFrame) -> None:
         self.term, self.spline = term, spline
         self.label, self.title = spline.label, f"smooth {spline.label}"
         self.design = Design(len(sets), [Dense(spline.wiggles(sets))])
@@ -59,15 +59,15 @@ class RandomIntercept(_Independent, RandomPart):
 
     collapse_advice = "its SD is zero: the levels differ no more than by chance. The fit is the same without the term."
 
-    def __init__(self, term: Term, factors: Sequence[Factor], sets: pd.DataFrame) -> None:
+    def __init__(self, term: FormulaTerm, factors: Sequence[Factor], sets: pd.DataFrame) -> None:
         self.term, self.factors = term, factors
         self.label = term_label(grouping(term))
         self.title = f"random intercept for {self.label}"
         codes, self.levels = self._keys(sets).factorize(sort=True)
-        if len(self.levels) > MOST_RANDOM_LEVELS:
+        if len(self.levels) > MAX_RANDOM_LEVELS:
             raise InputError(
                 f"{term_label(term)} has {len(self.levels):,} levels, and a random intercept can take "
-                f"{MOST_RANDOM_LEVELS:,}. Group its levels, or leave it out."
+                f"{MAX_RANDOM_LEVELS:,}. Group its levels, or leave it out."
             )
         self.design = Design(len(sets), [Coded(codes, np.ones(len(sets)), len(self.levels))])
 

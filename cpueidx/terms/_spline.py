@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.interpolate import CubicSpline
 from scipy.linalg import null_space
 
-from ..formula import Node, Numeric, constant, evaluate
+from ..formula import Node, Numeric, constant, evaluate_expression
 from ..io import InputError, remark
 
-_MOST_KNOTS = 200
+_MAX_KNOTS = 200
 
 
 class Spline(Numeric):
@@ -30,7 +30,7 @@ class Spline(Numeric):
             )
         self.node, self.columns, self.label = node.arguments[0], columns, f"s({node.arguments[0]})"
         self.cyclic = basis == "cc"
-        x = evaluate(self.node, sets, columns)
+        x = evaluate_expression(self.node, sets, columns)
         self.knots = self._knots(node, x, options)
         n_values = len(self.knots) - self.cyclic
         at_knots = np.eye(n_values)[np.arange(len(self.knots)) % n_values]
@@ -49,14 +49,14 @@ class Spline(Numeric):
         return ((super().values(table) - self._centre) / self._spread)[:, : len(self.names)]
 
     def wiggles(self, table: pd.DataFrame) -> np.ndarray:
-        return self._raw(evaluate(self.node, table, self.columns)) @ self._wiggles
+        return self._raw(evaluate_expression(self.node, table, self.columns)) @ self._wiggles
 
     def _knots(self, node: Node, x: np.ndarray, options: Mapping[str, Node]) -> np.ndarray:
         distinct = np.unique(x)
         k = constant(options["k"], "k") if "k" in options else min(10, len(distinct))
-        if k not in range(4, min(len(distinct), _MOST_KNOTS) + 1):
+        if k not in range(4, min(len(distinct), _MAX_KNOTS) + 1):
             raise InputError(
-                f"In the formula, {node} needs k from 4 to {_MOST_KNOTS}, and no more than the column's "
+                f"In the formula, {node} needs k from 4 to {_MAX_KNOTS}, and no more than the column's "
                 f"{len(distinct):,} distinct values. With so few, use a factor or a straight line."
             )
         if "period" not in options:
@@ -79,5 +79,5 @@ class Spline(Numeric):
         """The second derivative is straight between knots, so Simpson's rule integrates its square exactly."""
         widths = np.diff(self.knots)
         points = ((self.knots[:-1], 1 / 6), (self.knots[:-1] + widths / 2, 4 / 6), (self.knots[1:], 1 / 6))
-        bends = [self._curves(at, 2) * np.sqrt(share * widths)[:, None] for at, share in points]
-        return np.vstack(bends).T @ np.vstack(bends)
+        curvatures = [self._curves(at, 2) * np.sqrt(share * widths)[:, None] for at, share in points]
+        return np.vstack(curvatures).T @ np.vstack(curvatures)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..formula import Term
+from ..formula import FormulaTerm
 from ..inference import Effect, Projection
 
 
@@ -48,7 +48,7 @@ class LatentPart(ABC):
     same name share that parameter. ``title`` and ``collapse_advice`` are for the check on its SD.
     """
 
-    term: Term | None = ()
+    term: FormulaTerm | None = ()
     """The formula's term that it comes from: empty for a field, and None for noise."""
     label: str
     title: str

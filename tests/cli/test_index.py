@@ -104,7 +104,7 @@ def test_an_input_is_never_overwritten(command, survey, tmp_path):
 
 
 def test_a_failed_check_gives_status_3(command, survey, tmp_path, monkeypatch):
-    monkeypatch.setattr(_optimiser, "_MOST_STEPS", 0)
+    monkeypatch.setattr(_optimiser, "_MAX_STEPS", 0)
     run = command("index", "--survey", survey, "--model", "mem1", "--out", tmp_path)
     assert run.status == 3
     assert "do not use" in run.stdout

@@ -52,7 +52,7 @@ def test_noise_with_no_pattern_in_space_still_gives_the_lognormal_mean():
 
 
 def test_a_search_that_is_cut_short_fails_and_marks_the_index(sets, monkeypatch):
-    monkeypatch.setattr(_optimiser, "_MOST_STEPS", 0)
+    monkeypatch.setattr(_optimiser, "_MAX_STEPS", 0)
     with pytest.warns(AnalysisWarning, match="Failed check of gradient"):
         model = HookCompetition(field="none").fit(sets)
     assert not model.converged_

@@ -14,7 +14,7 @@ from cpueidx.inference._derivatives import differentiate
 from cpueidx.inference.laplace._component import split
 from cpueidx.inference.laplace._laplace import Laplace
 from cpueidx.inference.laplace._optimiser import maximise
-from cpueidx.inference.laplace._problem import Effect, IndependentTerm, Problem
+from cpueidx.inference.laplace._problem import Effect, IndependentNormal, Problem
 from cpueidx.inference.linalg._dense import independent_columns
 from cpueidx.inference.linalg._design import Coded, Dense, Design
 from tests.support import hook_survey
@@ -29,8 +29,8 @@ def crossed_problem():
     y = x @ [1, 2] + random.normal(size=5)[first] + random.normal(size=n)
     y[some] += 2 * random.normal(size=4)[second]
     effects = [
-        Effect(IndependentTerm(5), 0, np.arange(n), Design(n, [Coded(first, np.ones(n), 5)]), np.array([0])),
-        Effect(IndependentTerm(4), 0, some, Design(40, [Coded(second, np.ones(40), 4)]), np.array([1])),
+        Effect(IndependentNormal(5), 0, np.arange(n), Design(n, [Coded(first, np.ones(n), 5)]), np.array([0])),
+        Effect(IndependentNormal(4), 0, some, Design(40, [Coded(second, np.ones(40), 4)]), np.array([1])),
     ]
     designs = [Design(n, [Dense(x)]), Design(n, [Dense(x[:, :1])])]
     problem = Problem(

@@ -31,7 +31,7 @@ SHAPES = {
 @pytest.mark.parametrize("listed", [0, 10**7])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_factor_solves_and_inverts_as_dense_algebra_does(shape, listed, monkeypatch):
-    monkeypatch.setattr(_elimination, "_MOST_LISTED", listed)
+    monkeypatch.setattr(_elimination, "_MAX_LISTED", listed)
     random, marked = np.random.default_rng(1), SHAPES[shape]()
     matrix = random.normal(size=marked.shape) * marked
     matrix += matrix.T

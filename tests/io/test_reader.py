@@ -273,12 +273,12 @@ def test_a_short_row_is_named(tmp_path):
 
 def test_input_past_the_limits_is_refused_at_once(tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(_reading.MOST_BYTES + 1)
+        file.truncate(_reading.MAX_BYTES + 1)
     with pytest.raises(InputError, match="larger than 2 GB.*Parquet"):
         read_survey(tmp_path / "huge.csv")
     with pytest.raises(InputError, match="more than 2,000 columns"):
         read_survey(saved(tmp_path, ",".join(f"c{n}" for n in range(2001)) + "\n" + "1," * 2000 + "1\n"))
-    monkeypatch.setattr(_binary, "MOST_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(_binary, "MAX_UNPACKED_BYTES", 10**6)
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", b" " * (10**6 + 1))
     with pytest.raises(InputError, match="unpacks to more than.*CSV"):

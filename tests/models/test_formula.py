@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from cpueidx import InputError
-from cpueidx.families._family import Freedom
+from cpueidx.families._family import Monotone
 from cpueidx.fitting._inputs import resolved_columns
 from cpueidx.formula._formula import Formula
 from cpueidx.terms._fixed import FixedPredictor
@@ -18,7 +18,7 @@ TABLE = pd.DataFrame(
 
 def coded(text, table=TABLE):
     formula, never = Formula.read(text), np.zeros(len(table), bool)
-    return FixedPredictor(formula, table, resolved_columns(table, [formula]), Freedom(never, never))
+    return FixedPredictor(formula, table, resolved_columns(table, [formula]), Monotone(never, never))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import cpueidx
 from cpueidx import AnalysisWarning, HookCompetition, InputError, NegativeBinomialCPUE, StandardisedCPUE
-from cpueidx.inference._derivatives import _meshes
+from cpueidx.fitting import _meshes
 from cpueidx.io.domains._boundary import Boundary
 from cpueidx.models._standardised import FAMILIES
 from cpueidx.spatial._lattice import lattice_mesh

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpueidx
 from cpueidx import InputError, load
-from cpueidx.analysis._settings import _model
+from cpueidx.fitting import _sampled, _solution
 from tests.support import CORRECTED, ROOT, hook_survey, in_degrees, logbook, square_grid, without_target
 
 HOOKS, LOGBOOK = hook_survey(n=25), logbook(n=200)

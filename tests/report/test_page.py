@@ -77,7 +77,7 @@ def test_every_model_gets_every_section_in_order(command, tmp_path, sets, flags,
 
 
 def test_rows_left_out_and_a_failed_check_are_on_the_page(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(_optimiser, "_MOST_STEPS", 0)
+    monkeypatch.setattr(_optimiser, "_MAX_STEPS", 0)
     sets = logbook()
     page = html.unescape(
         report(command, tmp_path, sets.assign(hooks=sets["hooks"].mask(sets.index == 40)), "--model", "nb2", status=3)

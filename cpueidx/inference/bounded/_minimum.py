@@ -18,7 +18,7 @@ _progress = logging.getLogger("cpueidx.progress")
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-_MOST_ROUNDS = 12
+_MAX_ROUNDS = 12
 _DIFFERENCE = 1e-6
 _TOLERANCE = 1e-8
 _CONVERGED = 1e-3  # a gain in log-likelihood that puts every estimate within a twentieth of an SE of its optimum
@@ -73,14 +73,14 @@ def minimise(
     objective: Objective,
     box: Box,
     start: np.ndarray,
-    held: np.ndarray | None = None,
+    is_fixed: np.ndarray | None = None,
     on_step: Callable[[np.ndarray, float], None] = lambda values, objective: None,
 ) -> Minimum:
-    """Search from ``start``, leaving the ``held`` parameters there. The objective is infinite if it was at first."""
+    """Search from ``start``, leaving the ``is_fixed`` parameters there. The objective is infinite if it was at first."""
     with one_thread(), np.errstate(all="ignore"):
-        search = _Search(objective, box, start, held, on_step)
+        search = _Search(objective, box, start, is_fixed, on_step)
         gain, before = np.inf, np.inf
-        for rounds_left in reversed(range(_MOST_ROUNDS if np.isfinite(search.value) else 0)):
+        for rounds_left in reversed(range(_MAX_ROUNDS if np.isfinite(search.value) else 0)):
             model = search.convex_hessian()
             gain = search.step(model, 1.0)[1]
             gained, before = before - search.value, search.value
@@ -116,12 +116,12 @@ class _Search:
         objective: Objective,
         box: Box,
         start: np.ndarray,
-        held: np.ndarray | None,
+        is_fixed: np.ndarray | None,
         on_step: Callable[[np.ndarray, float], None],
     ) -> None:
         self._objective, self._box, self._on_step, self.n_gradients = objective, box, on_step, 0
         self._lower, self._upper, self.point = map(box.working, (box.lower, box.upper, start))
-        self._free = (self._upper > self._lower) & (True if held is None else ~held)
+        self._free = (self._upper > self._lower) & (True if is_fixed is None else ~is_fixed)
         self.value, self._gradient = self._evaluate(self.point)
 
     def convex_hessian(self) -> Cholesky:

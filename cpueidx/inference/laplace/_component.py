@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..linalg._design import Design, spans
-from ._problem import Effect, Prior, Problem
+from ._problem import Effect, Precision, Problem
 from ._sparse_hessian import SparseHessian
 
 
@@ -21,7 +21,7 @@ class Component:
         taken = slice(None) if whole else rows
         self.rows = rows
         self.log_density, self.normaliser = (effects and problem.separated) or (problem.log_density, None)
-        self.is_sparse, self.is_additive = any(effect.term.is_sparse for effect in effects), problem.is_additive
+        self.is_sparse, self.is_additive = any(effect.distribution.is_sparse for effect in effects), problem.is_additive
         self.data = {name: values[taken] for name, values in problem.data.items()}
         self.units = problem.units
         self.weights = problem.weights[taken]
@@ -60,9 +60,9 @@ class Component:
         """A row with each value of ``y``, and every row's place among those."""
         return np.unique(self.data["y"], return_index=True, return_inverse=True)[1:]
 
-    def priors(self, parameters: np.ndarray) -> list[Prior]:
+    def precisions(self, parameters: np.ndarray) -> list[Precision]:
         pairs = zip(self.effects, self.effect_parameters, strict=True)
-        return [effect.term.prior(parameters[places]) for effect, places in pairs]
+        return [effect.distribution.precision(parameters[places]) for effect, places in pairs]
 
     def fixed_predictors(self, parameters: np.ndarray) -> np.ndarray:
         pairs = zip(self.designs, self.spans, strict=True)

@@ -9,25 +9,25 @@ import numpy as np
 from ..linalg._dense import ridged_cholesky
 from ._component import Component
 from ._mode import DIFFERENCE, Mode
-from ._prior import Penalty
+from ._prior import ParameterPrior
 from ._sparse_mode import SparseMode
 
 
 class Laplace:
     """The negative log marginal likelihood, less the family's constants, at one parameter vector.
 
-    With a ``penalty``, it is the negative log posterior.
+    With a ``prior``, it is the negative log posterior.
     """
 
     def __init__(
         self,
         components: Sequence[Component],
         parameters: np.ndarray,
-        penalty: Penalty | None = None,
+        prior: ParameterPrior | None = None,
         near: "Laplace | None" = None,
     ) -> None:
-        self.components, self.parameters, self.penalty = components, parameters, penalty
-        self._prior: tuple[float, Any, Any] = penalty.derivatives(parameters) if penalty else (0.0, 0.0, 0.0)
+        self.components, self.parameters, self.prior = components, parameters, prior
+        self._prior: tuple[float, Any, Any] = prior.derivatives(parameters) if prior else (0.0, 0.0, 0.0)
         self.modes: list[Mode] = [
             near.modes[number].moved(parameters[component.parameters])
             if near
@@ -41,7 +41,7 @@ class Laplace:
         return any(component.n_latent for component in self.components)
 
     def moved(self, step: np.ndarray) -> "Laplace":
-        return Laplace(self.components, self.parameters + step, self.penalty, self)
+        return Laplace(self.components, self.parameters + step, self.prior, self)
 
     def reach(self, step: np.ndarray) -> float:
         """The largest change that a step makes to any linear predictor or variance parameter."""

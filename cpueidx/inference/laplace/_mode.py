@@ -18,12 +18,12 @@ from .._derivatives import Derivatives, differentiate
 from ..linalg._dense import ArrowCholesky, Cholesky
 from ..linalg._design import Design, spans
 from ._component import Component
-from ._problem import Prior
+from ._problem import Precision
 
 DIFFERENCE = 1e-5
 """The step of a difference by the parameters, on the scale of a linear predictor."""
 
-_MOST_NEWTON_STEPS = 200
+_MAX_NEWTON_STEPS = 200
 _LONGEST_STEP = 4.0  # on the scale of a linear predictor
 _SOLVED = 1e-17  # Newton decrement; log|H| feels an error in u at first order, hence the square of 3e-9
 _ROUNDING = 1e-9  # below this decrement, a step that gains nothing has met rounding error
@@ -59,7 +59,7 @@ class Mode:
         self.parameters = parameters
         variance = slice(component.n_coefficients, None)
         unchanged = near and np.array_equal(near.parameters[variance], parameters[variance])
-        self.priors: list[Prior] = near.priors if near and unchanged else component.priors(parameters)
+        self.precisions: list[Precision] = near.precisions if near and unchanged else component.precisions(parameters)
         self._fixed = component.fixed_predictors(parameters)
         joint, self.factor = self._search(near, shift)
         self.latent_values: np.ndarray = joint.latent_values
@@ -67,7 +67,7 @@ class Mode:
         self._normaliser: Derivatives | None = self._find_normaliser(near)
         self.rows = self._with_normaliser(joint.rows)
         self._unsolved = joint.gradient
-        prior_log_determinant = sum(prior.log_determinant for prior in self.priors)
+        prior_log_determinant = sum(precision.log_determinant for precision in self.precisions)
         normaliser = (self.rows.value - joint.rows.value).sum() if self._normaliser else 0.0
         self.value = joint.value + normaliser + 0.5 * (self.factor.log_determinant - prior_log_determinant)
 
@@ -82,10 +82,10 @@ class Mode:
         result = component.to_coefficients(self.rows.first)
         if not component.n_latent:
             return result
-        for prior, places, span in self._by_effect():
+        for precision, places, span in self._by_effect():
             values = self.latent_values[span]
-            quadratic = np.array([values @ (change @ values) for change in prior.precision_derivatives])
-            result[places] += 0.5 * (quadratic - prior.log_determinant_derivatives)
+            quadratic = np.array([values @ (change @ values) for change in precision.derivatives])
+            result[places] += 0.5 * (quadratic - precision.log_determinant_derivatives)
         # Pulling back what is left of the inner gradient cancels its effect to first order.
         return result + self.pull_back(self._unsolved, self.covariance)
 
@@ -96,10 +96,10 @@ class Mode:
         adjoint = self.factor.solve(vector + component.to_latent(by_row))
         through_mode = np.einsum("kln,ln->kn", self.rows.second, component.latent_predictors(adjoint))
         result = component.to_coefficients(by_row - through_mode)
-        for number, (prior, places, span) in enumerate(self._by_effect()):
-            for place, change in zip(places, prior.precision_derivatives, strict=True):
+        for number, (precision, places, span) in enumerate(self._by_effect()):
+            for place, change in zip(places, precision.derivatives, strict=True):
                 result[place] -= adjoint[span] @ (change @ self.latent_values[span])
-            result[places] += 0.5 * self._traces(matrix, number, prior.precision_derivatives)
+            result[places] += 0.5 * self._traces(matrix, number, precision.derivatives)
         return result
 
     def moved(self, parameters: np.ndarray) -> "Mode":
@@ -186,7 +186,9 @@ class Mode:
             result[fixed, fixed] += through_mode[fixed, fixed]
             # The average information of the variance parameters, with a floor in case the mode is near zero.
             changes = self._mixed_hessian[:, variance]
-            prior_part = sum(changes[span].T @ prior.solve(changes[span]) for prior, _, span in self._by_effect())
+            prior_part = sum(
+                changes[span].T @ precision.solve(changes[span]) for precision, _, span in self._by_effect()
+            )
             result[variance, variance] = 0.5 * (
                 prior_part + through_mode[variance, variance] + np.eye(changes.shape[1])
             )
@@ -205,15 +207,15 @@ class Mode:
 
         return traces
 
-    def _by_effect(self) -> "zip[tuple[Prior, np.ndarray, slice]]":
-        return zip(self.priors, self.component.effect_parameters, self.component.effect_spans, strict=True)
+    def _by_effect(self) -> "zip[tuple[Precision, np.ndarray, slice]]":
+        return zip(self.precisions, self.component.effect_parameters, self.component.effect_spans, strict=True)
 
     def _search(self, near: "Mode | None", shift: Any) -> tuple[Joint, Any]:
         """Newton's method, with an old factor for as long as it serves."""
         joint = self._joint(near.latent_values + shift if near else np.zeros(self.component.n_latent))
         factor, is_exact, fresh = (near.factor, True, False) if near else (*self._factorise(joint), True)
         previous = np.inf
-        for _ in range(_MOST_NEWTON_STEPS):
+        for _ in range(_MAX_NEWTON_STEPS):
             step = -factor.solve(joint.gradient)
             decrement = -float(step @ joint.gradient)
             if not np.isfinite(joint.value + decrement):
@@ -245,7 +247,7 @@ class Mode:
         component = self.component
         predictors = self._fixed + component.latent_predictors(latent_values)
         rows = differentiate(component.log_density, predictors, component.data, component.latent, -component.weights)
-        pulls = [prior.precision @ latent_values[span] for prior, _, span in self._by_effect()]
+        pulls = [precision.matrix @ latent_values[span] for precision, _, span in self._by_effect()]
         pull = np.concatenate([np.zeros(0), *pulls])
         value = float(rows.value.sum() + 0.5 * latent_values @ pull)
         return Joint(latent_values, predictors, rows, value, component.to_latent(rows.first) + pull)
@@ -266,8 +268,8 @@ class Mode:
         """Given each row's second derivatives by the predictors that have latent values."""
         component = self.component
         hessian = _cross_products(second, component.latent_designs)
-        for prior, _, span in self._by_effect():
-            hessian[span, span] += prior.precision
+        for precision, _, span in self._by_effect():
+            hessian[span, span] += precision.matrix
         return ArrowCholesky(hessian, component.diagonal_span) if component.diagonal_span else Cholesky(hessian)
 
     def _find_normaliser(self, near: "Mode | None") -> Derivatives | None:
@@ -313,8 +315,8 @@ class Mode:
         for a, latent, rows in zip(component.latent, component.latent_designs, component.latent_spans, strict=True):
             for k, (design, columns) in enumerate(zip(component.designs, component.spans, strict=True)):
                 result[rows, columns] = latent.cross(self.rows.second[a, k], design)
-        for prior, places, span in self._by_effect():
-            for place, change in zip(places, prior.precision_derivatives, strict=True):
+        for precision, places, span in self._by_effect():
+            for place, change in zip(places, precision.derivatives, strict=True):
                 result[span, place] = change @ self.latent_values[span]
         return result
 

@@ -13,7 +13,7 @@ from ._problem import Problem
 
 _progress = logging.getLogger("cpueidx.progress")
 
-_MOST_STEPS = 300
+_MAX_STEPS = 300
 _TOLERANCE = 1e-10  # Newton decrement: twice the log-likelihood that is still to be gained
 _FAR = 1.0  # a decrement above which the gradient's history says little about the curvature ahead
 _CONVERGED = 1e-6  # a decrement that puts every estimate within a thousandth of an SE of its optimum
@@ -42,11 +42,11 @@ class Optimum:
         return self.decrement < _CONVERGED
 
 
-def maximise(problem: Problem, start: np.ndarray, held: np.ndarray | None = None) -> Optimum:
-    """Search from ``start``, keeping the parameters marked in ``held`` where they are."""
-    free = np.ones(len(start), bool) if held is None else ~held
+def maximise(problem: Problem, start: np.ndarray, is_fixed: np.ndarray | None = None) -> Optimum:
+    """Search from ``start``, keeping the parameters marked in ``is_fixed`` where they are."""
+    free = np.ones(len(start), bool) if is_fixed is None else ~is_fixed
     with one_thread(), np.errstate(all="ignore"):
-        point = Laplace(split(problem), start, problem.penalty)
+        point = Laplace(split(problem), start, problem.prior)
         n_steps = 0
         for _ in range(4):
             point, taken = _descend(point, free, exact_start=n_steps > 0)
@@ -83,7 +83,7 @@ def _descend(point: Laplace, free: np.ndarray, exact_start: bool) -> tuple[Lapla
     newton, free = not point.has_latent_values, free.copy()
     longest = 6.0 if newton else 2.0
     model = (point.hessian if exact_start else point.curvature)[np.ix_(free, free)]
-    for n_steps in range(_MOST_STEPS):
+    for n_steps in range(_MAX_STEPS):
         factor = _positive_definite(model)
         step = np.zeros(len(free))
         step[free] = -factor.solve(point.gradient[free])
@@ -103,7 +103,7 @@ def _descend(point: Laplace, free: np.ndarray, exact_start: bool) -> tuple[Lapla
             following, collapsed = _follow_collapse(point, following)
             model, free = model[np.ix_(~collapsed[free], ~collapsed[free])], free & ~collapsed
         point = following
-    return point, _MOST_STEPS
+    return point, _MAX_STEPS
 
 
 def _follow_collapse(before: Laplace, point: Laplace) -> tuple[Laplace, np.ndarray]:

@@ -10,7 +10,7 @@ _STEP = 1e-4
 
 
 @dataclass(frozen=True)
-class Penalty:
+class ParameterPrior:
     """Independent priors on ``mixing @ parameters``.
 
     Each term gives some places, and their log density as an elementwise function of values and an array module.
@@ -29,5 +29,5 @@ class Penalty:
         below, at, above = values = np.zeros((3, len(mixed)))
         for places, log_density in self.terms:
             values[:, places] = -log_density(mixed[places] + np.array([[-_STEP], [0.0], [_STEP]]), np)
-        slope, bend = (above - below) / (2.0 * _STEP), (above - 2.0 * at + below) / _STEP**2
-        return float(at.sum()), self.mixing.T @ slope, self.mixing.T * bend @ self.mixing
+        slope, curvature = (above - below) / (2.0 * _STEP), (above - 2.0 * at + below) / _STEP**2
+        return float(at.sum()), self.mixing.T @ slope, self.mixing.T * curvature @ self.mixing

@@ -16,36 +16,36 @@ import numpy as np
 
 from .._derivatives import RowFunction
 from ..linalg._design import Coded, Design, spans
-from ._prior import Penalty
+from ._prior import ParameterPrior
 
 
 @dataclass(frozen=True)
-class Prior:
+class Precision:
     """A Gaussian's precision and its log determinant, each with its derivative by every parameter.
 
     A matrix is an array, or else anything that has ``@`` and keeps in ``data`` the values of its term's ``entries``.
     """
 
-    precision: Any
+    matrix: Any
     log_determinant: float
-    precision_derivatives: Sequence[Any]
+    derivatives: Sequence[Any]
     log_determinant_derivatives: Sequence[float]
     solve: Callable[[np.ndarray], np.ndarray]
     """Multiplies by the covariance."""
 
 
-class LatentTerm(Protocol):
+class LatentDistribution(Protocol):
     """A vector of Gaussian values with mean zero. One term that ``is_sparse`` puts its component on the sparse path."""
 
     @property
     def is_sparse(self) -> bool: ...
 
-    def prior(self, parameters: np.ndarray) -> Prior:
+    def precision(self, parameters: np.ndarray) -> Precision:
         """The distribution at these variance parameters; may raise ``LinAlgError``."""
         ...
 
 
-class SparseTerm(LatentTerm, Protocol):
+class SparseDistribution(LatentDistribution, Protocol):
     """What the sparse path needs of every term in a component."""
 
     @property
@@ -73,7 +73,7 @@ class _Diagonal:
 
 
 @dataclass(frozen=True)
-class IndependentTerm:
+class IndependentNormal:
     """Independent values with one parameter, the log of their SD: random intercepts, or a smooth."""
 
     size: int
@@ -86,10 +86,10 @@ class IndependentTerm:
 
     wanted = entries
 
-    def prior(self, parameters: np.ndarray) -> Prior:
+    def precision(self, parameters: np.ndarray) -> Precision:
         variance, slope = np.exp(2.0 * parameters[0]), -2.0 * self.size
-        precision, change = (_Diagonal(np.full(self.size, factor / variance)) for factor in (1.0, -2.0))
-        return Prior(precision, slope * parameters[0], [change], [slope], partial(np.multiply, variance))
+        matrix, change = (_Diagonal(np.full(self.size, factor / variance)) for factor in (1.0, -2.0))
+        return Precision(matrix, slope * parameters[0], [change], [slope], partial(np.multiply, variance))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Effect:
     ``parameters`` counts from the first variance parameter. Effects may share parameters.
     """
 
-    term: LatentTerm
+    distribution: LatentDistribution
     predictor: int
     rows: np.ndarray
     design: Design
@@ -108,7 +108,9 @@ class Effect:
     @property
     def is_diagonal(self) -> bool:
         """Whether no two of its values meet, in the prior or in a row."""
-        return isinstance(self.term, IndependentTerm) and [type(block) for block in self.design.blocks] == [Coded]
+        return isinstance(self.distribution, IndependentNormal) and [type(block) for block in self.design.blocks] == [
+            Coded
+        ]
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class Problem:
     offsets: np.ndarray
     units: np.ndarray
     effects: Sequence[Effect] = field(default_factory=tuple)
-    penalty: Penalty | None = None
+    prior: ParameterPrior | None = None
     separated: tuple[RowFunction, RowFunction | None] | None = None
     is_additive: bool = False
 

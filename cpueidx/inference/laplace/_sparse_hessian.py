@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..linalg._design import Design
 from ..linalg._elimination import Elimination, Pattern
-from ._problem import SparseTerm
+from ._problem import SparseDistribution
 
 if TYPE_CHECKING:
     from ._component import Component
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class SparseHessian:
     """``by_rows[a, b]`` turns the rows' second derivatives by two latent predictors into values of the pattern.
 
-    ``of_priors`` has the place in the pattern of each entry of each effect's precision.
+    ``of_precisions`` has the place in the pattern of each entry of each effect's precision.
     """
 
     def __init__(self, component: "Component") -> None:
@@ -28,21 +28,25 @@ class SparseHessian:
             if a == b or not component.is_additive
         ]
         products = [_products(designs[a], spans[a], designs[b], spans[b]) for a, b in pairs]
-        terms = [cast(SparseTerm, effect.term) for effect in component.effects]
+        distributions = [cast(SparseDistribution, effect.distribution) for effect in component.effects]
         starts = [span.start for span in component.effect_spans]
-        priors = [np.array(term.entries) + start for term, start in zip(terms, starts, strict=True)]
-        wanted = [np.array(term.wanted) + start for term, start in zip(terms, starts, strict=True)]
-        every = np.concatenate([*priors, *wanted, *(entries for entries, _, _ in products)], axis=1)
+        precisions = [
+            np.array(distribution.entries) + start for distribution, start in zip(distributions, starts, strict=True)
+        ]
+        wanted = [
+            np.array(distribution.wanted) + start for distribution, start in zip(distributions, starts, strict=True)
+        ]
+        every = np.concatenate([*precisions, *wanted, *(entries for entries, _, _ in products)], axis=1)
 
         self.pattern = pattern = Pattern(component.n_latent, *every)
-        self.of_priors = [pattern.find(*entries) for entries in priors]
+        self.of_precisions = [pattern.find(*entries) for entries in precisions]
         self.by_rows = {
             pair: sparse.csr_array((values, (rows, pattern.find(*entries))), (len(component.rows), len(pattern.keys)))
             for pair, (entries, rows, values) in zip(pairs, products, strict=True)
         }
         self.times = np.where(pattern.rows == pattern.columns, 1.0, 2.0)
         """How often each value stands in the whole matrix."""
-        self.plan = Elimination(pattern, _bundles(component, terms))
+        self.plan = Elimination(pattern, _bundles(component, distributions))
 
 
 def _products(left: Design, down: slice, right: Design, across: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -56,11 +60,11 @@ def _products(left: Design, down: slice, right: Design, across: slice) -> tuple[
     return np.array(entries), rows, values[rows, slots]
 
 
-def _bundles(component: "Component", terms: list[SparseTerm]) -> np.ndarray:
+def _bundles(component: "Component", distributions: list[SparseDistribution]) -> np.ndarray:
     """Values at one site go together, unless their predictors never meet. Any other value is by itself."""
     size = component.n_latent
     labels = -1 - np.arange(size)
-    for effect, term, span in zip(component.effects, terms, component.effect_spans, strict=True):
-        if term.sites is not None:
-            labels[span] = term.sites + size * effect.predictor * component.is_additive
+    for effect, distribution, span in zip(component.effects, distributions, component.effect_spans, strict=True):
+        if distribution.sites is not None:
+            labels[span] = distribution.sites + size * effect.predictor * component.is_additive
     return np.unique(labels, return_inverse=True)[1]

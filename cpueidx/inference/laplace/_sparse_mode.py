@@ -81,14 +81,14 @@ class SparseMode(Mode):
     def _factor(self, second: np.ndarray) -> SparseCholesky:
         hessian = self.component.sparse_hessian
         values = np.zeros(len(hessian.times))
-        for prior, places in zip(self.priors, hessian.of_priors, strict=True):
-            values[places] = prior.precision.data
+        for precision, places in zip(self.precisions, hessian.of_precisions, strict=True):
+            values[places] = precision.matrix.data
         for pair, products in hessian.by_rows.items():
             values += second[pair] @ products
         return SparseCholesky(hessian.plan, values)
 
     def _traces(self, matrix: np.ndarray, effect: int, changes: Sequence[Any]) -> np.ndarray:
-        values = matrix[self.component.sparse_hessian.of_priors[effect]]
+        values = matrix[self.component.sparse_hessian.of_precisions[effect]]
         return np.array([values @ change.data for change in changes])
 
     def _paired(self, matrix: np.ndarray, a: int, b: int) -> np.ndarray:

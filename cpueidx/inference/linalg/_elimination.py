@@ -15,7 +15,7 @@ from scipy.sparse.linalg import spilu
 _CALLS = 1e6
 _PER_ENTRY_MOVED = 50.0
 _SHORTEST_RUN = 16
-_MOST_LISTED = 3_000_000  # entries of a factor, up to which listing each one's move is worth the memory
+_MAX_LISTED = 3_000_000  # entries of a factor, up to which listing each one's move is worth the memory
 
 Move = tuple[int, Any, Any]
 """A block of the parent's front (0 own, 1 between, 2 later), an index into it, and one into the child's update.
@@ -100,7 +100,7 @@ class Elimination:
             start, self.n_stored = start + width, self.n_stored + width * (width + len(later))
         for front in self.fronts:
             for child in (self.fronts[number] for number in front.children):
-                child.moves = list(_moves(child.later, front, self.n_stored <= _MOST_LISTED))
+                child.moves = list(_moves(child.later, front, self.n_stored <= _MAX_LISTED))
         self.places = self._places(np.array(widths))
 
     def _places(self, widths: np.ndarray) -> np.ndarray:

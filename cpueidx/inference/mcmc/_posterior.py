@@ -35,9 +35,9 @@ class Posterior:
         """Where each effect's values stand in ``latent_values``."""
         return spans([effect.design.width for effect in self.problem.effects])
 
-    def thinned(self, most: int) -> np.ndarray:
+    def thinned(self, n_max: int) -> np.ndarray:
         """The numbers of evenly spaced draws, counting through the chains."""
-        return np.linspace(0, self.size - 1, min(most, self.size)).astype(int)
+        return np.linspace(0, self.size - 1, min(n_max, self.size)).astype(int)
 
     def fitted_predictors(self, draws: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
         """Of shape (predictors, rows, draws)."""

@@ -41,8 +41,8 @@ class _Target:
     """
 
     def __init__(self, problem: Problem, parts: Parts, optimum: Optimum) -> None:
-        assert problem.penalty is not None
-        self.problem, self.penalty, self.n_parameters = problem, problem.penalty, len(optimum.covariance)
+        assert problem.prior is not None
+        self.problem, self.prior, self.n_parameters = problem, problem.prior, len(optimum.covariance)
         (mode,) = optimum.point.modes
         assert list(mode.component.effects) == list(problem.effects), "effects are in the order of their predictors"
         self.spans = mode.component.effect_spans
@@ -51,8 +51,8 @@ class _Target:
             int
         )
         determined = [
-            1.0 - np.einsum("ij,ij->", mode.covariance[span, span], prior.precision) / width
-            for span, prior, width in zip(self.spans, mode.priors, widths, strict=True)
+            1.0 - np.einsum("ij,ij->", mode.covariance[span, span], precision.matrix) / width
+            for span, precision, width in zip(self.spans, mode.precisions, widths, strict=True)
         ]
         following = np.repeat(1.0 - np.array(determined), widths)
 
@@ -71,7 +71,7 @@ class _Target:
             "centre": np.concatenate([optimum.point.parameters, mode.latent_values]),
             "root": root,
             "following": following,
-            "mixing": self.penalty.mixing,
+            "mixing": self.prior.mixing,
             "data": dict(problem.data),
             "weights": problem.weights,
             "offsets": problem.offsets,
@@ -86,7 +86,7 @@ class _Target:
         stretch = arrays["following"] * (log_sd - arrays["centre"][self.sd_places])
         values = both[self.n_parameters :] * xp.exp(stretch)
         latent = (0.5 * (values * xp.exp(-log_sd)) ** 2 + log_sd - stretch).sum()
-        return parameters, values, latent + self.penalty.of_mixed(arrays["mixing"] @ parameters, xp)
+        return parameters, values, latent + self.prior.of_mixed(arrays["mixing"] @ parameters, xp)
 
     def potential(self, position: Any, arrays: Any) -> Any:
         problem = self.problem

@@ -33,10 +33,10 @@ class _Sample:
     numbers: np.ndarray
     weights: np.ndarray
     directions: np.ndarray
-    bends: np.ndarray
+    curvatures: np.ndarray
 
     def take(self, chunk: slice) -> "_Sample":
-        parts = (self.numbers, self.weights, self.directions, self.bends)
+        parts = (self.numbers, self.weights, self.directions, self.curvatures)
         return _Sample(self.optimum, self.locate, *(part[..., chunk] for part in parts))
 
     @cached_property
@@ -54,7 +54,7 @@ class _Sample:
 
 
 @dataclass(frozen=True)
-class Spread:
+class PairSamples:
     """Two samples of the points of some totals. Those with a remainder are paired only with each other."""
 
     left: _Sample
@@ -68,36 +68,40 @@ class Spread:
         locate: Callable[[np.ndarray], Points],
         weights: np.ndarray,
         slopes: np.ndarray,
-        bends: np.ndarray,
-    ) -> "Spread":
+        curvatures: np.ndarray,
+    ) -> "PairSamples":
         has_remainder = any(e.projection.remainder and e.projection.remainder.is_shared for e in example.effects)
         size = np.linalg.norm(slopes, axis=0)
-        shares = np.abs(weights) * size * bool(has_remainder or bends.any())
+        shares = np.abs(weights) * size * bool(has_remainder or curvatures.any())
         importance = (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
         random, samples = np.random.default_rng(0), []
         for n in _SAMPLE_SIZES if has_remainder or len(weights) > 1 else _SMOOTH_SAMPLE_SIZES:
             numbers, times = _drawn(importance, n, random)
-            parts = weights[:, numbers] * (times * size[numbers]), slopes[:, numbers] / size[numbers], bends[numbers]
+            parts = (
+                weights[:, numbers] * (times * size[numbers]),
+                slopes[:, numbers] / size[numbers],
+                curvatures[numbers],
+            )
             samples.append(_Sample(example.optimum, locate, numbers, *parts))
         return cls(samples[0], samples[1], has_remainder)
 
 
-def extra_covariance(mode: Mode, spreads: Sequence[Spread | None]) -> np.ndarray:
-    known = [spread for spread in spreads if spread]
-    places = spans([len(spread.left.weights) for spread in known])
+def extra_covariance(mode: Mode, all_pairs: Sequence[PairSamples | None]) -> np.ndarray:
+    known = [pairs for pairs in all_pairs if pairs]
+    places = spans([len(pairs.left.weights) for pairs in known])
     result = np.zeros((places[-1].stop,) * 2)
-    for number, spread in enumerate(known):
-        if not len(spread.left.numbers):
+    for number, pairs in enumerate(known):
+        if not len(pairs.left.numbers):
             continue
-        left = spread.left.take(slice(None))  # a copy, so that what it works out is not kept
+        left = pairs.left.take(slice(None))  # a copy, so that what it works out is not kept
         design = left.design
         across = mode.times_covariance(design.T if isinstance(design, np.ndarray) else design.T.toarray("C"))
         for other, place in zip(known[number:], places[number:], strict=True):
             same_points = other.left.locate is left.locate
-            if len(other.right.numbers) and (same_points or not (spread.has_remainder or other.has_remainder)):
-                block = _paired(left, across, other.right, spread.has_remainder)
+            if len(other.right.numbers) and (same_points or not (pairs.has_remainder or other.has_remainder)):
+                block = _paired(left, across, other.right, pairs.has_remainder)
                 result[places[number], place], result[place, places[number]] = block.T, block
-                if other is spread:
+                if other is pairs:
                     result[place, place] = 0.5 * (block + block.T)
     return _without_negative_variance(result)
 
@@ -113,13 +117,13 @@ def _paired(left: _Sample, across: np.ndarray, right: _Sample, with_remainder: b
             if b.projection.remainder and b.projection.remainder.is_shared:
                 between = b.projection.remainder.covariance(a.projection.remainder)
                 whole = whole + between * np.outer(own.directions[b.predictor], left.directions[b.predictor])
-        bends = np.outer(_off_zero(own.bends), _off_zero(left.bends))
-        result += own.weights @ (np.expm1(whole * bends) / bends - linear) @ left.weights.T
+        curvatures = np.outer(_off_zero(own.curvatures), _off_zero(left.curvatures))
+        result += own.weights @ (np.expm1(whole * curvatures) / curvatures - linear) @ left.weights.T
     return result
 
 
-def _off_zero(bends: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(bends) > 1e-20, bends, 1e-20)
+def _off_zero(curvatures: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(curvatures) > 1e-20, curvatures, 1e-20)
 
 
 def _without_negative_variance(matrix: np.ndarray) -> np.ndarray:

@@ -21,11 +21,11 @@ def maximise_rows(
         own, z = roots[moving], standard[moving]
         at = centre[:, moving] + np.einsum("nkj,nj->kn", own, z)
         rows = differentiate(log_density, at, {name: values[moving] for name, values in data.items()})
-        bends, turns = np.linalg.eigh(-own.transpose(0, 2, 1) @ rows.second.transpose(2, 0, 1) @ own)
-        bends = np.maximum(np.abs(1.0 + bends), 0.5)
+        curvatures, turns = np.linalg.eigh(-own.transpose(0, 2, 1) @ rows.second.transpose(2, 0, 1) @ own)
+        curvatures = np.maximum(np.abs(1.0 + curvatures), 0.5)
         slope = np.einsum("nkj,kn->nj", own, rows.first) - z
-        step = np.einsum("nja,na->nj", turns, np.einsum("nma,nm->na", turns, slope) / bends)
-        value[moving], log_determinant[moving] = rows.value - 0.5 * (z**2).sum(axis=1), np.log(bends).sum(axis=1)
+        step = np.einsum("nja,na->nj", turns, np.einsum("nma,nm->na", turns, slope) / curvatures)
+        value[moving], log_determinant[moving] = rows.value - 0.5 * (z**2).sum(axis=1), np.log(curvatures).sum(axis=1)
         reach = np.abs(np.einsum("nkj,nj->nk", own, step)).max(axis=1, keepdims=True)
         standard[moving] += step / np.maximum(reach, 1.0)
         moving = moving[np.einsum("nj,nj->n", step, slope) > 1e-12]

@@ -12,7 +12,7 @@ from ..laplace._mode import Mode
 from ..laplace._optimiser import Optimum
 from ..linalg._dense import one_thread
 from ..linalg._design import spans
-from ._pair_sums import Spread, extra_covariance
+from ._pair_sums import PairSamples, extra_covariance
 from ._prediction import Points, Prediction
 
 CORRECTIONS = ("mean", "epsilon", "none")
@@ -67,7 +67,7 @@ def _through_latent_values(mode: Mode, sums: Sequence["_Sums"]) -> tuple[np.ndar
         matrices = [list(blocks.values()) for own in sums for blocks in own.by_covariance]
         by_parameters += mode.correction_gradients(slopes, matrices)
     if correction != "none":
-        covariance += extra_covariance(mode, [own.spread for own in sums])
+        covariance += extra_covariance(mode, [own.pairs for own in sums])
     if correction != "epsilon":
         return by_parameters, covariance, 0.0
     return by_parameters, covariance, np.concatenate([own.epsilon for own in sums]) + slopes @ mode.skewness_shift
@@ -100,10 +100,10 @@ class _Sums:
                     self._add(total, prediction, weights * rows.first, weights * rows.second)
             if prediction.effects:
                 shapes.append(self._shape(prediction, rows))
-        self.spread: Spread | None = None
+        self.pairs: PairSamples | None = None
         if self.mode and correction != "none":
-            slopes, bends = (np.concatenate(parts, axis=-1) for parts in zip(*shapes, strict=True))
-            self.spread = Spread.of(prediction, request.locate, request.weights, slopes, bends)
+            slopes, curvatures = (np.concatenate(parts, axis=-1) for parts in zip(*shapes, strict=True))
+            self.pairs = PairSamples.of(prediction, request.locate, request.weights, slopes, curvatures)
 
     def _add(self, total: int, prediction: Prediction, first: np.ndarray, second: np.ndarray) -> None:
         for design, span, slope in zip(prediction.points.designs, self.optimum.spans, first, strict=True):
@@ -122,8 +122,8 @@ class _Sums:
         slopes = rows.first * varying[:, None]
         size = np.linalg.norm(slopes, axis=0)
         direction = np.divide(slopes, size, out=np.zeros_like(slopes), where=size > 0)
-        bend = np.einsum("kn,kln,ln->n", direction, rows.second, direction) * (self.correction == "mean")
-        return slopes, np.divide(bend, size, out=np.zeros_like(size), where=size > 0)
+        curvature = np.einsum("kn,kln,ln->n", direction, rows.second, direction) * (self.correction == "mean")
+        return slopes, np.divide(curvature, size, out=np.zeros_like(size), where=size > 0)
 
     def _add_through_means(self, total: int, prediction: Prediction, first: np.ndarray) -> None:
         mode = prediction.mode
@@ -139,12 +139,12 @@ class _Sums:
     def _add_through_variances(self, total: int, prediction: Prediction, second: np.ndarray) -> None:
         mode, blocks = prediction.mode, self.by_covariance[total]
         for a, b in product(prediction.effects, repeat=2):
-            bend, key = second[a.predictor, b.predictor], (a.span.start, b.span.start)
-            cross = mode.cross(a.design, bend, b.design)
+            curvature, key = second[a.predictor, b.predictor], (a.span.start, b.span.start)
+            cross = mode.cross(a.design, curvature, b.design)
             blocks[key] = a.span, b.span, cross + blocks[key][2] if key in blocks else cross
             if remainder := a.projection.remainder:
-                if (changes := remainder.cross_derivatives(bend, b.design, cross)) is not None:
+                if (changes := remainder.cross_derivatives(curvature, b.design, cross)) is not None:
                     block = mode.covariance[a.span, b.span]
                     self.by_parameters[total, a.places] += np.einsum("pij,ij->p", changes, block)
                 if a is b:
-                    self.by_parameters[total, a.places] += 0.5 * remainder.variance_derivatives(bend, cross)
+                    self.by_parameters[total, a.places] += 0.5 * remainder.variance_derivatives(curvature, cross)

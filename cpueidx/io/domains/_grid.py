@@ -15,7 +15,7 @@ from ..surveys._survey import POSITIONS, position_columns, with_western_longitud
 from ..tables._reading import Reading, Source
 from ..tables._table import read_table
 
-MOST_CELLS = 5_000_000
+MAX_CELLS = 5_000_000
 
 
 def read_grid(path: Source, *, columns: Mapping[str, str] | None = None, **reading: Any) -> pd.DataFrame:
@@ -32,8 +32,8 @@ def as_grid(grid: pd.DataFrame | Source) -> pd.DataFrame:
     table = _with_area_in_km2(table)
     if table.empty:
         raise InputError("The grid has no cells.")
-    if len(table) > MOST_CELLS:
-        raise InputError(f"{source_of(table)} has more than {MOST_CELLS:,} cells. Use a coarser grid.")
+    if len(table) > MAX_CELLS:
+        raise InputError(f"{source_of(table)} has more than {MAX_CELLS:,} cells. Use a coarser grid.")
     needed = [*position_columns(table), *(role for role in ("area_km2", "year") if role in table)]
     require_columns(table, needed, "Rename the grid's columns to longitude and latitude, or to x and y.")
     require_valid(table, needed)

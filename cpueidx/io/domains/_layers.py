@@ -11,7 +11,7 @@ from ..surveys._survey import POSITIONS
 from ..tables._reading import Reading, Source
 from ..tables._table import read_table
 
-_MOST_VALUES = 100_000_000
+_MAX_VALUES = 100_000_000
 
 
 def read_layers(path: Source, reading: Reading) -> list[pd.DataFrame]:
@@ -33,8 +33,8 @@ def _read_netcdf(path: Source) -> list[pd.DataFrame]:
 
         with xarray.open_dataset(path) as dataset:
             variables = {str(name): own for name, own in dataset.data_vars.items() if _is_map(own.dims)}
-            if sum(own.size for own in variables.values()) > _MOST_VALUES:
-                raise InputError(f"{path} has more than {_MOST_VALUES:,} values. Cut it to the region, or to months.")
+            if sum(own.size for own in variables.values()) > _MAX_VALUES:
+                raise InputError(f"{path} has more than {_MAX_VALUES:,} values. Cut it to the region, or to months.")
             tables = [own.reset_coords(drop=True).to_dataframe(name).reset_index() for name, own in variables.items()]
     except InputError:
         raise

@@ -63,10 +63,10 @@ def with_gaps(years: Any, *series: Any) -> list[np.ndarray]:
     return [every, *filled]
 
 
-def shortened(text: object, most: int = 28) -> str:
+def shortened(text: object, n_max: int = 28) -> str:
     """A legend would also hide a name that starts with an underscore."""
     text = " ".join(str(text).split())
-    return (" " if text.startswith("_") else "") + (text if len(text) <= most else f"{text[: most - 1]}…")
+    return (" " if text.startswith("_") else "") + (text if len(text) <= n_max else f"{text[: n_max - 1]}…")
 
 
 def to_png(figure: Figure, dpi: int = 130) -> bytes:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import InputError
-from ..tables._reading import MOST_BYTES
+from ..tables._reading import MAX_BYTES
 from ._results import json_object
 
 _MANIFEST = "manifest.json"
@@ -49,8 +49,8 @@ def pack(document: Mapping[str, Any]) -> bytes:
 def unpack(content: bytes, source: str) -> dict[str, Any]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
-        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-            raise InputError(f"{source} unpacks to more than {MOST_BYTES / 1e9:g} GB. Fit again with fewer columns.")
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise InputError(f"{source} unpacks to more than {MAX_BYTES / 1e9:g} GB. Fit again with fewer columns.")
         unread = set(archive.namelist())
 
         def restored(value: Any) -> Any:

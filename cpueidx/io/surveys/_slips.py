@@ -17,7 +17,7 @@ Found = Iterator[tuple[str, np.ndarray, str]]
 """The column, the rows, and the message."""
 
 _REMEDY = "Check the value."
-_MOST_LABELS = 5_000
+_MAX_LABELS = 5_000
 
 
 def find_slips(sets: pd.DataFrame) -> Found:
@@ -119,10 +119,10 @@ def _whole_line(sets: pd.DataFrame) -> Found:
 def _spellings(sets: pd.DataFrame) -> Found:
     """Labels that differ only in case, spacing or a stop, which a model would take for separate levels."""
     for column in (column for column in sets if sets[column].dtype.kind == "O"):
-        if len(sets) > 2 * _MOST_LABELS and sets[column].iloc[: 2 * _MOST_LABELS].nunique() > _MOST_LABELS:
+        if len(sets) > 2 * _MAX_LABELS and sets[column].iloc[: 2 * _MAX_LABELS].nunique() > _MAX_LABELS:
             continue
         usual: dict[str, object] = {}
-        for name in sets[column].value_counts().index[:_MOST_LABELS]:
+        for name in sets[column].value_counts().index[:_MAX_LABELS]:
             key = re.sub(r"[\s_]+|[.,;]+$", "", unicodedata.normalize("NFKC", str(name)).casefold())
             if usual.setdefault(key, name) is not name:
                 fault = f"is spelled much like {usual[key]!r}, but counts as another level"

@@ -14,11 +14,11 @@ import pandas as pd
 from .._columns import role_of
 from .._messages import InputError, listed, remark
 from .._origin import LINE
-from ._reading import MOST_BYTES, MOST_COLUMNS, Reading, as_list, require_few_columns
+from ._reading import MAX_BYTES, MAX_COLUMNS, Reading, as_list, require_few_columns
 
-MOST_UNPACKED_BYTES = 10**9
-MOST_VALUES = 300 * 10**6
-_MOST_SHEET_ROWS = 2**20
+MAX_UNPACKED_BYTES = 10**9
+MAX_VALUES = 300 * 10**6
+_MAX_SHEET_ROWS = 2**20
 
 
 def workbook_as_text(content: bytes, source: str, reading: Reading, wanted: frozenset[str]) -> bytes:
@@ -26,8 +26,8 @@ def workbook_as_text(content: bytes, source: str, reading: Reading, wanted: froz
     import openpyxl
 
     try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MOST_UNPACKED_BYTES:
-            raise InputError(f"{source} unpacks to more than {MOST_UNPACKED_BYTES / 1e9:g} GB. Save the sheet as CSV.")
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(f"{source} unpacks to more than {MAX_UNPACKED_BYTES / 1e9:g} GB. Save the sheet as CSV.")
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it passes over
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             rows, size = [], 0
@@ -35,14 +35,14 @@ def workbook_as_text(content: bytes, source: str, reading: Reading, wanted: froz
                 rows.append([_as_text(value) for value in row])
                 require_few_columns(source, len(row))
                 size += len(row) + sum(map(len, rows[-1]))
-                if size > MOST_UNPACKED_BYTES or len(rows) > _MOST_SHEET_ROWS:
+                if size > MAX_UNPACKED_BYTES or len(rows) > _MAX_SHEET_ROWS:
                     raise InputError(f"{source} has more rows or text than a sheet can hold. Save the table as CSV.")
     except InputError:
         raise
     except Exception:  # a damaged workbook can raise almost anything
         raise InputError(f"{source} is not a readable xlsx workbook. Save the table as xlsx or CSV.") from None
     width, text = max(map(len, rows), default=0), io.StringIO()
-    if width * len(rows) > MOST_VALUES:
+    if width * len(rows) > MAX_VALUES:
         raise InputError(f"{source} has a stray cell far from its table. Remove it, or save the table as CSV.")
     csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
     return text.getvalue().encode(errors="replace")
@@ -64,7 +64,7 @@ def _chosen_sheet(book: Any, source: str, reading: Reading, wanted: frozenset[st
     scores = [
         max(
             (
-                len(wanted & {role_of(cell) for cell in row[:MOST_COLUMNS]}) + bool(row)
+                len(wanted & {role_of(cell) for cell in row[:MAX_COLUMNS]}) + bool(row)
                 for row in islice(_rows(sheet), 100)
             ),
             default=0,
@@ -99,9 +99,9 @@ def read_parquet(content: bytes, source: str) -> pd.DataFrame:
         facts = file.metadata
         require_few_columns(source, facts.num_columns)
         unpacked = sum(facts.row_group(number).total_byte_size for number in range(facts.num_row_groups))
-        if facts.num_rows * facts.num_columns > MOST_VALUES or unpacked > MOST_BYTES:
+        if facts.num_rows * facts.num_columns > MAX_VALUES or unpacked > MAX_BYTES:
             raise InputError(
-                f"{source} has more than {MOST_VALUES:,} values or {MOST_BYTES / 1e9:g} GB. Save fewer columns."
+                f"{source} has more than {MAX_VALUES:,} values or {MAX_BYTES / 1e9:g} GB. Save fewer columns."
             )
         arrow = file.read()
         nested = [

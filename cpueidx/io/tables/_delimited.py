@@ -21,7 +21,7 @@ from ._cells import NumberStyle, looks_numeric
 from ._reading import Reading, require_few_columns
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_HEAD_BYTES, _SAMPLE_BYTES, _MOST_TITLE_ROWS = 200_000, 40_000, 100
+_HEAD_BYTES, _SAMPLE_BYTES, _MAX_TITLE_ROWS = 200_000, 40_000, 100
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ def find_layout(content: bytes, source: str) -> Layout:
 
 
 def _layouts(head: str, separator: str) -> Iterator[Layout]:
-    rows, n_without_roles = list(islice(_rows(head, separator), 2 * _MOST_TITLE_ROWS)), None
-    for number, (start, end, cells) in enumerate(rows[:_MOST_TITLE_ROWS]):
+    rows, n_without_roles = list(islice(_rows(head, separator), 2 * _MAX_TITLE_ROWS)), None
+    for number, (start, end, cells) in enumerate(rows[:_MAX_TITLE_ROWS]):
         names = [cell.strip() for cell in cells]
         named = [name for name in names if name]
         n_roles = len({role for name in named if (role := role_of(name))})

@@ -11,8 +11,8 @@ from .._messages import InputError, require_choice
 Source = str | PathLike[str]
 """A path, or ``-`` for standard input."""
 
-MOST_BYTES = 2 * 10**9
-MOST_COLUMNS = 2_000
+MAX_BYTES = 2 * 10**9
+MAX_COLUMNS = 2_000
 
 
 @dataclass(frozen=True)
@@ -38,27 +38,27 @@ def name_of(path: Source) -> str:
 
 def read_bytes(path: Source) -> bytes:
     too_large = InputError(
-        f"{name_of(path)} is larger than {MOST_BYTES / 1e9:g} GB. Save only the columns that are needed, as Parquet."
+        f"{name_of(path)} is larger than {MAX_BYTES / 1e9:g} GB. Save only the columns that are needed, as Parquet."
     )
     try:
         if str(path) == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("'-' means standard input, but nothing is piped in. Pipe a table, or name a file.")
-            content = sys.stdin.buffer.read(MOST_BYTES + 1)
-        elif (size := Path(path).stat().st_size) > MOST_BYTES:
+            content = sys.stdin.buffer.read(MAX_BYTES + 1)
+        elif (size := Path(path).stat().st_size) > MAX_BYTES:
             raise too_large
         else:
             with Path(path).open("rb") as file:
-                content = file.read() if size else file.read(MOST_BYTES + 1)  # a pipe has no size
+                content = file.read() if size else file.read(MAX_BYTES + 1)  # a pipe has no size
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}. Check the file's name.") from None
-    if len(content) > MOST_BYTES:
+    if len(content) > MAX_BYTES:
         raise too_large
     return content
 
 
 def require_few_columns(source: str, n_columns: int) -> None:
-    if n_columns > MOST_COLUMNS:
-        raise InputError(f"{source} has more than {MOST_COLUMNS:,} columns. Save only those that the model needs.")
+    if n_columns > MAX_COLUMNS:
+        raise InputError(f"{source} has more than {MAX_COLUMNS:,} columns. Save only those that the model needs.")

@@ -16,7 +16,7 @@ from ._syntax import Word, read_blocks
 
 _NO_EFFECT = ("report", "mcmc", "profile", "minimiser", "estimation")
 _ADDRESS = re.compile(r"(\w+)\[(.+)\]\.(\w+)(?:\(([0-9]{1,9})\))?")
-_MOST_CELLS, _MOST_NESTING = 1_000_000, 30
+_MAX_CELLS, _MAX_NESTING = 1_000_000, 30
 
 
 def _phase(block: Block) -> Any:
@@ -74,8 +74,8 @@ class Config:
             raise InputError(f"{path} has no @model. Name the config file that holds or includes it.")
         self.model = model = self.blocks["model"][""]
         self.categories, self.shape = model.words("categories"), (model.integer("nrows"), model.integer("ncols"))
-        if min(self.shape) < 1 or self.shape[0] * self.shape[1] > _MOST_CELLS:
-            model.refuse(f"nrows and ncols must give from 1 to {_MOST_CELLS:,} cells.", "nrows")
+        if min(self.shape) < 1 or self.shape[0] * self.shape[1] > _MAX_CELLS:
+            model.refuse(f"nrows and ncols must give from 1 to {_MAX_CELLS:,} cells.", "nrows")
         self.ages = model.integer("min_age"), model.integer("max_age")
         self.years = model.integer("initial_year"), model.integer("current_year")
 
@@ -113,7 +113,7 @@ class Config:
 
     def built(self, block: Block) -> Any:
         if block not in self._built:
-            if block in self._building or len(self._building) > _MOST_NESTING:
+            if block in self._building or len(self._building) > _MAX_NESTING:
                 block.refuse(f"it depends on itself, through {listed(own.title for own in self._building)}.")
             self._building.append(block)
             self._built[block] = _BUILDERS[block.kind](block)

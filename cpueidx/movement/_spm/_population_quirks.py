@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ...spatial import great_circle_km
 from .. import population
-from .._grid import MOST_CELLS_WITH_DISTANCES, Grid
+from .._grid import MAX_CELLS_WITH_DISTANCES, Grid
 from .._parameters import Parameters
 from .._parts import Estimate, Part, parts_in, vector
 from ..population._world import TINY, Action, Process, World, Year, floored
@@ -155,7 +155,7 @@ class GridDistance(population.Distance):
 
     def _check(self, population: Any) -> None:
         n_cells = population.grid.water.size if "dijkstra" in self.method else population.grid.water.sum()
-        self._require(n_cells <= MOST_CELLS_WITH_DISTANCES, f"it can join at most {MOST_CELLS_WITH_DISTANCES:,} cells.")
+        self._require(n_cells <= MAX_CELLS_WITH_DISTANCES, f"it can join at most {MAX_CELLS_WITH_DISTANCES:,} cells.")
 
     def _between(self, grid: Grid) -> np.ndarray:
         return self._among(grid, grid.water)

@@ -14,7 +14,7 @@ from ._block import as_number
 from ._population_quirks import GridDistance
 from ._syntax import Word, lines_of
 
-_MOST_CELLS_SHOWN = 100  # of a grid whose distances are listed
+_MAX_CELLS_SHOWN = 100  # of a grid whose distances are listed
 
 
 def read_parameters(path: Source, population: Population) -> list[tuple[dict[str, float], str]]:
@@ -62,7 +62,7 @@ def as_document(run: Run) -> dict[str, Any]:
         f"{part}s": {row.name: row.score for row in scored(part)} for part in ("observation", "prior")
     }
     objective["penalties"] = {row.name: {"value": row.score, "count": row.count} for row in scored("penalty")}
-    distances = parts_in(population, GridDistance) * (grid.water.size <= _MOST_CELLS_SHOWN)
+    distances = parts_in(population, GridDistance) * (grid.water.size <= _MAX_CELLS_SHOWN)
     return {
         "parameters": run.parameters,
         "objective": objective,

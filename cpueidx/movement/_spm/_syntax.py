@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ...io import InputError, Source, as_utf8, holding_messages, nearest, read_bytes, warn
 
-_MOST_WORDS, _MOST_FILES, _MOST_DEPTH = 20_000_000, 5_000, 50
-_MOST_IN_A_RANGE = 100_000
+_MAX_WORDS, _MAX_FILES, _MAX_DEPTH = 20_000_000, 5_000, 50
+_MAX_IN_A_RANGE = 100_000
 
 
 class Word(NamedTuple):
@@ -51,8 +51,8 @@ def read_blocks(path: Source) -> tuple[list[Written], list[Path]]:
         words = blocks[-1].values.setdefault(first.lower(), [])
         for word in rest:
             words += (expanded := [Word(text, place) for text in _expanded(word, place)])
-            if (n_words := n_words + len(expanded)) > _MOST_WORDS:
-                raise InputError(f"{place}: the model has more than {_MOST_WORDS:,} values. Use a coarser grid.")
+            if (n_words := n_words + len(expanded)) > _MAX_WORDS:
+                raise InputError(f"{place}: the model has more than {_MAX_WORDS:,} values. Use a coarser grid.")
     return blocks, list(dict.fromkeys(files))
 
 
@@ -65,7 +65,7 @@ def _included(path: Path, within: tuple[Path, ...], files: list[Path]) -> Iterat
         other = _found(path.parent, (match[1] or "").strip().strip("\"'"), place)
         if other.resolve() in (chain := (*within, path.resolve())):
             raise InputError(f"{place}: {other} includes itself, by way of this line. Remove one @include.")
-        if len(files) >= _MOST_FILES or len(chain) > _MOST_DEPTH:
+        if len(files) >= _MAX_FILES or len(chain) > _MAX_DEPTH:
             raise InputError(f"{place}: there are too many @include lines. Join some of the files.")
         yield from _included(other, chain, files)
 
@@ -107,6 +107,6 @@ def _uncommented(path: Path) -> Iterator[tuple[str, str]]:
 def _expanded(word: str, place: str) -> list[str]:
     if "-" not in word or not (match := re.fullmatch(r"([0-9]{1,18})-([0-9]{1,18})", word)):
         return [word]
-    if not 0 <= int(match[2]) - int(match[1]) < _MOST_IN_A_RANGE:
-        raise InputError(f"{place}: the range {word} must rise, by less than {_MOST_IN_A_RANGE:,}. Correct it.")
+    if not 0 <= int(match[2]) - int(match[1]) < _MAX_IN_A_RANGE:
+        raise InputError(f"{place}: the range {word} must rise, by less than {_MAX_IN_A_RANGE:,}. Correct it.")
     return [str(number) for number in range(int(match[1]), int(match[2]) + 1)]

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     from ._engine import Engine
     from ._run import Run
 
-MOST_YEARS = 10_000
-MOST_AGES = 1_000
-_MOST_NUMBERS = 1e9  # over all years, since a gradient keeps each year's
+MAX_YEARS = 10_000
+MAX_AGES = 1_000
+_MAX_NUMBERS = 1e9  # over all years, since a gradient keeps each year's
 
 
 class TimeStep(Component):
@@ -48,7 +48,7 @@ class Phase(Component):
     def _check(self, population: Any) -> None:
         self._require(self.name and self.steps, "a phase needs a name and a time step.", "steps")
         self._require_part("steps", TimeStep)
-        self._require(self.n_years in range(1, MOST_YEARS + 1), f"it must have 1 to {MOST_YEARS:,} years.", "n_years")
+        self._require(self.n_years in range(1, MAX_YEARS + 1), f"it must have 1 to {MAX_YEARS:,} years.", "n_years")
         is_within = all(1 <= year <= self.n_years for year in self.test_years)
         self._require(is_within, f"the years of its test must be from 1 to {self.n_years}.", "test_years")
 
@@ -116,7 +116,7 @@ class Population(Component):
         self._require_part("growth", Growth, is_optional=True)
         self._require_one_each("growth", len(self.categories), "category")
         self._require(self.categories and self.steps, "it needs a category and a time step.")
-        for field, most in (("ages", MOST_AGES), ("years", MOST_YEARS)):
+        for field, most in (("ages", MAX_AGES), ("years", MAX_YEARS)):
             ends = getattr(self, field)
             is_span = len(ends) == 2 and ends[0] in range(100_000) and ends[1] - ends[0] in range(most)
             self._require(is_span, f"its {field} must be a first and a last, less than {most:,} apart.", field)
@@ -126,7 +126,7 @@ class Population(Component):
                 self._require(False, f"two of its {field} are named {name!r}. Give each its own name.", field)
         n_years = (self.years[1] - self.years[0] + 1) * len(self.steps) + sum(own.n_years for own in self.phases)
         size = float(n_years) * self.grid.water.sum() * len(self.categories) * (self.ages[1] - self.ages[0] + 1)
-        self._require(size <= _MOST_NUMBERS, "it is too large for memory. Use fewer cells, ages or years.")
+        self._require(size <= _MAX_NUMBERS, "it is too large for memory. Use fewer cells, ages or years.")
 
     @cached_property
     def _engine(self) -> "Engine":
