@@ -1,7 +1,6 @@
 """From settings and inputs to an index and the files that record it."""
 
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +17,13 @@ from ._results import Results, index_files, record_of, with_record
 from ._settings import Settings, flag
 
 
-def analyse(settings: Settings, inputs: Inputs, with_files: bool, messages: Sequence[str]) -> Results:
-    """``messages`` fills with the remarks and warnings as they are made, and goes into the files."""
+def analyse(settings: Settings, inputs: Inputs, with_files: bool) -> Results:
     if settings.seed < 0:
         raise InputError(f"The seed is {settings.seed}, but must be zero or more.")
     if settings.model == "preference" or (inputs.saved and not isinstance(inputs.saved, IndexEstimator)):
         from ._preference import analyse_preference
 
-        return analyse_preference(settings, inputs, with_files, messages)
+        return analyse_preference(settings, inputs, with_files)
     if of_preference := [*settings.given("habitat"), *settings.given("fit").keys() & {"candidate", "no_process_error"}]:
         raise InputError(f"{flag(of_preference[0])} needs --model preference.")
     options = settings.given("index") | inputs.domain
@@ -55,7 +53,7 @@ def analyse(settings: Settings, inputs: Inputs, with_files: bool, messages: Sequ
     if isinstance(fit, Fit):
         about["formulas"] = dict(zip(fit.family.predictors, map(str, fit.specification.formulas), strict=True))
     about |= {"aggregate": index.aggregate, "information_criteria": criteria}
-    record = record_of(estimator, about, settings.command(), inputs.checksums, messages)
+    record = record_of(estimator, about, settings.command(), inputs.checksums)
     checks = pd.DataFrame([*estimator.checks_.itertuples(index=False), *index.checks])
     record |= {"checks": checks, "converged": estimator.converged_ and passes, "usable": is_usable}
     files = _files(estimator, index, tables, diagnostics, record)
@@ -94,7 +92,7 @@ def _fitted(sets: pd.DataFrame, for_fields: dict[str, Any], settings: Settings) 
 def _without_named_model(sets: pd.DataFrame, settings: Settings) -> IndexEstimator | None:
     """The fitted estimator, if no flag describes the model or asks for one of the thesis's methods."""
     given = settings.given("estimator")
-    require_choice("aggregate", settings.aggregate or "rates", AGGREGATIONS)
+    require_choice("--aggregate", settings.aggregate or "rates", AGGREGATIONS)
     if settings.model or settings.select or settings.prior:
         return None
     of_a_model = settings.diagnostics or settings.cross_validate or settings.region or settings.distribution

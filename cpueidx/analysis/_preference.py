@@ -1,6 +1,5 @@
 """``cpueidx index --model preference``."""
 
-from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -22,7 +21,7 @@ _ALSO_USED = (
 )
 
 
-def analyse_preference(settings: Settings, inputs: Inputs, with_files: bool, messages: Sequence[str]) -> Results:
+def analyse_preference(settings: Settings, inputs: Inputs, with_files: bool) -> Results:
     if inputs.saved and not isinstance(inputs.saved, PreferenceCPUE):
         raise InputError(f"{settings.fit} holds a population model. Read its index.csv, or load it in Python.")
     used = {*_ALSO_USED, *PreferenceCPUE().get_params(), *settings.given("reader"), *settings.given("habitat")}
@@ -43,7 +42,7 @@ def analyse_preference(settings: Settings, inputs: Inputs, with_files: bool, mes
     tables = preference_tables(model)
     arguments = model.get_params() | {"habitat": model._habitat.source, "preference": describe(model._preferences)}
     about = {"model": "preference", "settings": arguments, "rules": model.rules_}
-    record = record_of(model, about, settings.command(), inputs.checksums, messages)
+    record = record_of(model, about, settings.command(), inputs.checksums)
     record |= {"checks": pd.DataFrame([*model.checks_.itertuples(index=False), check]), "usable": is_usable}
     files = index_files(table, covariance) | {f"{name}.csv": to_csv(own) for name, own in tables.items()}
     files |= {"report.html": preference_page(model, table, tables, diagnostics.get("selection"), record)}

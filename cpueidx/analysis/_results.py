@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from .. import __version__
-from ..io import RESULTS_VERSION, to_csv, to_json
+from ..io import RESULTS_VERSION, said_so_far, to_csv, to_json
 
 _LEARNED = (
     *("log_likelihood", "objective", "converged", "n_sets", "n_parameters", "aic", "bic"),
@@ -26,9 +26,7 @@ class Results:
     files: dict[str, str | bytes]
 
 
-def record_of(
-    estimator: Any, about: Mapping[str, Any], command: str, inputs: Sequence[Any], messages: Sequence[str]
-) -> dict[str, Any]:
+def record_of(estimator: Any, about: Mapping[str, Any], command: str, inputs: Sequence[Any]) -> dict[str, Any]:
     """For fit.json and the report. ``about`` names the model and its settings."""
     return {
         "format_version": RESULTS_VERSION,
@@ -37,7 +35,7 @@ def record_of(
         "command": command,
         "inputs": inputs,
         "versions": {"cpueidx": __version__, "python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
-        "messages": list(messages),
+        "messages": said_so_far(),
     }
 
 
@@ -46,4 +44,7 @@ def index_files(table: pd.DataFrame, covariance: pd.DataFrame) -> dict[str, str 
 
 
 def with_record(files: Mapping[str, str | bytes], record: Mapping[str, Any]) -> dict[str, str | bytes]:
-    return {**files, "fit.json": to_json({**record, "files": list(files)})}
+    return {
+        **files,
+        "fit.json": to_json({**record, "messages": list(map(str, record["messages"])), "files": list(files)}),
+    }

@@ -29,6 +29,7 @@ from ..io import (
     require_writable,
     resolve_column,
     rows_of,
+    say,
     to_csv,
     warn,
     write_files,
@@ -44,7 +45,7 @@ def run_one(settings: Settings, out: Path | None, jobs: int | None, scheduler: s
         require_writable(out, settings.input_files())
     inputs = subset(read_inputs(settings), settings.subset)
     with workers(jobs, scheduler):
-        results = analyse(settings, inputs, out is not None, terminal.messages)
+        results = analyse(settings, inputs, out is not None)
     if out is not None:
         write_results(out, results.files)
         remark(f"Wrote the results to {out}; start with report.html.")
@@ -170,14 +171,14 @@ def _require_room(runs: list[_Run], out: Path, inputs: list[Path]) -> None:
 def _analysed(run: _Run, with_files: bool) -> Results:
     if run.read.value is None:
         raise InputError(run.read.error)
-    with holding_messages(keep=True) as messages:
-        messages += run.read.messages
-        return analyse(run.settings, subset(run.read.value, run.settings.subset), with_files, messages)
+    for message in run.read.messages:
+        say(message)
+    return analyse(run.settings, subset(run.read.value, run.settings.subset), with_files)
 
 
 def _received(run: _Run, outcome: Outcome[Results], out: Path | None, terminal: Terminal) -> int:
     """Say how a run went, and write its results at once."""
-    for message in outcome.messages:
+    for message in dict.fromkeys(outcome.messages):
         terminal.say(f"[{run.name}] {message}")
     try:
         results = outcome.required(f"[{run.name}] Error")

@@ -120,7 +120,7 @@ class Job:
             for own in value if isinstance(value, list) else [value] * (value is not None and value is not False):
                 words += [f"--{name}", *[str(own)] * (own is not True)]
         about = {"model": "spm", "settings": {"config": self.config, "parameters": self.parameters, **settings}}
-        return record_of(learned, about, shlex.join(words), list(map(checksum, files)), self.terminal.messages)
+        return record_of(learned, about, shlex.join(words), list(map(checksum, files)))
 
     def _write(self, run: Run, files: Mapping[str, Any], record: Mapping[str, Any], index: Any, profiles: Any) -> None:
         from ..report import population_page

@@ -8,25 +8,37 @@ import re
 import shutil
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import typer
 
-from ..io import AnalysisWarning, InputError
+from ..io import InputError, Message, holding_messages, warn
 from ..spatial import SpatialError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+class _Shown(list[Message]):
+    """Shows each new message as it comes."""
+
+    def __init__(self, show: Callable[[str], None]) -> None:
+        self._show = show
+
+    def append(self, message: Message) -> None:
+        if message not in self:
+            super().append(message)
+            self._show(str(message))
+
+
 class Terminal(logging.Handler):
-    """Shows the library's remarks and warnings and, on a terminal, its progress. ``messages`` keeps the first two."""
+    """Shows the library's ``messages`` and, on a terminal, its progress."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.messages: list[str] = []
+        self.messages = _Shown(self.say)
         self._stage = "Starting"
         self._progress: Any = None
         if sys.stderr.isatty():
@@ -40,21 +52,15 @@ class Terminal(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()
-        if record.name != "cpueidx.progress":
-            self.say(text)
-        elif self._progress:
+        if self._progress:
             self._stage = text if record.levelno >= logging.INFO else self._stage
             self._progress.update(self._task, description=text if text == self._stage else f"{self._stage}: {text}")
 
     def say(self, text: str) -> None:
-        if text not in self.messages:
-            self.messages.append(text)
-            if self._progress:
-                self._progress.console.print(
-                    _printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True
-                )
-            else:
-                print(_printable(text), file=sys.stderr)
+        if self._progress:
+            self._progress.console.print(_printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True)
+        else:
+            print(_printable(text), file=sys.stderr)
 
     def end_progress(self) -> None:
         if self._progress:
@@ -82,18 +88,17 @@ class Terminal(logging.Handler):
 @contextmanager
 def speaking() -> Iterator[Terminal]:
     """Route the library's messages to a ``Terminal``, and turn bad input into a message and exit status 2."""
-    terminal, logger = Terminal(), logging.getLogger("cpueidx")
+    terminal, logger = Terminal(), logging.getLogger("cpueidx.progress")
     level, thresholds = logger.level, gc.get_threshold()
     logger.addHandler(terminal)
     logger.setLevel(logging.DEBUG)
     gc.set_threshold(100_000)  # collecting while the libraries load finds nothing and costs a tenth of a run
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", AnalysisWarning)
-            warnings.showwarning = lambda message, *_, **__: terminal.say(f"Warning: {message}")
+        with holding_messages(terminal.messages), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
             yield terminal
     except (InputError, SpatialError) as error:
-        terminal.say(f"Error: {error}")
+        terminal.say(f"Error: {error.args[0]}")
         raise typer.Exit(2) from None
     except MemoryError:
         terminal.say("Error: there is not enough memory. Use fewer levels, cells or draws.")

@@ -9,7 +9,7 @@ from .. import _lazy_exports
 
 if TYPE_CHECKING:
     from ._anova import bait_loss_anova
-    from ._checks import is_announcement, mixing_checks, run_checks
+    from ._checks import mixing_checks, run_checks
     from ._comparison import compare_models
     from ._cross_validation import cross_validate
     from ._deviance import deviance_explained

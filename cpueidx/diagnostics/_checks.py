@@ -45,10 +45,6 @@ def run_checks(fit: "Fit") -> pd.DataFrame:
     return pd.DataFrame(checks)
 
 
-def is_announcement(message: str) -> bool:
-    return message.startswith(("Warning: Failed check of ", "Warning: Check of "))
-
-
 def _gradient(model: "Solution") -> Check:
     if model.optimum.converged:
         return Check("gradient", "passed", "the search ended at a maximum.")

@@ -48,7 +48,7 @@ def select_terms(
     the criterion, whether it was ``chosen``, and a ``note`` on any that failed, which are never chosen.
     """
     require_choice("direction", direction, ("forward", "backward"))
-    require_choice("criterion", criterion, CRITERIA)
+    require_choice("--criterion", criterion, CRITERIA)
     if criterion != "deviance" and (criterion == "dic") != bool(getattr(estimator, "bayes", False)):
         raise InputError("DIC needs a fit by --bayes, and AIC and BIC need one without.")
     if "formula" not in estimator.get_params():

@@ -62,7 +62,7 @@ class Layout:
     def of(cls, arguments: Mapping[str, Any], sets: pd.DataFrame, formula: Formula) -> "Layout | None":
         """From an estimator's arguments; None for no field. ``"auto"`` means a field if the sets have positions."""
         field, *others = (arguments[name] for name in WITHOUT_FIELD)
-        require_choice("field", field or "none", ("auto", "matern", "exact", "none"))
+        require_choice("--field", field or "none", ("auto", "matern", "exact", "none"))
         layout = cls(field == "exact" or arguments.get("smoothness", 1.0) != 1.0, *others)
         if formula.fields:
             layout, field = layout._with_terms(formula.fields, field), "matern"
@@ -98,7 +98,7 @@ class Layout:
         )
 
     def _check(self, field: str | None, arguments: Mapping[str, Any]) -> None:
-        require_choice("time_field", self.time_field or "none", ("none", *TIME_FIELDS))
+        require_choice("--time-field", self.time_field or "none", ("none", *TIME_FIELDS))
         if field == "none" or self.is_exact:
             raise InputError(
                 "--time-field, --anisotropy, --barrier and the --mesh flags are for a field on a mesh, whose "

@@ -78,7 +78,7 @@ def annual_index(observed: Observed, aggregate: str | None = None, **choices: An
     """The arguments are those of an estimator's ``index``."""
     options = Options.checked(**choices)
     aggregate = aggregate or _usual_aggregate(observed, options)
-    require_choice("aggregate", aggregate, AGGREGATIONS)
+    require_choice("--aggregate", aggregate, AGGREGATIONS)
     if observed.measure.refusal:
         raise InputError(observed.measure.refusal)
     if not AGGREGATIONS[aggregate].needs_fit and not options.region:
@@ -86,7 +86,7 @@ def annual_index(observed: Observed, aggregate: str | None = None, **choices: An
     elif not isinstance(observed, Fit):
         raise InputError(f"{'--region' if options.region else f'--aggregate {aggregate}'} needs a --model.")
     elif options.region:
-        require_choice("With --region, aggregate", aggregate, ["interpolation"])
+        require_choice("With --region, --aggregate", aggregate, ["interpolation"])
         table, covariance, series, checks = regional_index(observed, options)
         return Index(table, covariance, aggregate, options, series, list(map(announce, checks)))
     else:

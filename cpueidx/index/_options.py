@@ -43,9 +43,9 @@ class Options:
 
     def _check(self) -> None:
         cell_area, n_bootstrap, seed = self.cell_area, self.n_bootstrap, self.seed
-        require_choice("bias_correction", self.bias_correction, CORRECTIONS)
-        require_choice("unsampled_strata", self.unsampled_strata, ("fill", "zero"))
-        require_choice("single_set_variance", self.single_set_variance, ("pooled", "zero"))
+        require_choice("--bias-correction", self.bias_correction, CORRECTIONS)
+        require_choice("--unsampled-strata", self.unsampled_strata, ("fill", "zero"))
+        require_choice("--single-set-variance", self.single_set_variance, ("pooled", "zero"))
         if cell_area is not None and not (isinstance(cell_area, Real) and 0 < cell_area < np.inf):
             raise InputError(f"The cell area is {cell_area!r}, but must be a number of km2 above zero.")
         if not isinstance(n_bootstrap, Integral) or not 2 <= n_bootstrap <= 10**7:

@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 
 from joblib import Parallel, delayed, parallel_config
 
-from ..io import InputError, holding_messages, remark
+from ..io import InputError, Message, holding_messages, remark
 from .linalg._dense import one_thread
 
 _progress = logging.getLogger("cpueidx.progress")
@@ -28,7 +28,7 @@ class Outcome(Generic[T]):
 
     value: T | None
     error: str
-    messages: list[str]
+    messages: list[Message]
 
     def required(self, label: str) -> T:
         if self.value is None:

@@ -20,14 +20,16 @@ if TYPE_CHECKING:
         AnalysisWarning,
         Check,
         InputError,
+        Message,
         announce,
         counted,
         holding_messages,
         listed,
         nearest,
         remark,
-        repeat,
         require_choice,
+        said_so_far,
+        say,
         warn,
     )
     from ._origin import LINE, complaint, header_of, row_numbers, rows_of, source_of

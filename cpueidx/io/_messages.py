@@ -9,16 +9,31 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from ._voice import in_python
+
 _logger = logging.getLogger("cpueidx")
-_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_collected: ContextVar[list["Message"] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message says what is wrong, where, and what to do."""
 
+    def __str__(self) -> str:
+        return super().__str__() if _collected.get() is not None else in_python(super().__str__())
+
 
 class AnalysisWarning(UserWarning):
     """Something that bears on the answer, such as sets left out or a check that did not pass."""
+
+
+class Message(NamedTuple):
+    """``kind`` is remark, warning, check (one that did not pass) or error."""
+
+    kind: str
+    text: str
+
+    def __str__(self) -> str:
+        return {"remark": "", "error": "Error: "}.get(self.kind, "Warning: ") + self.text
 
 
 class Check(NamedTuple):
@@ -29,53 +44,49 @@ class Check(NamedTuple):
     detail: str
 
 
+def say(message: Message) -> None:
+    """Log a remark. Warn at the caller's own line, so that Python does not take it for a repeat of ours."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+    elif message.kind == "remark":
+        _logger.info(message.text)
+    else:
+        level, frame = 1, sys._getframe()
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith("cpueidx."):
+            level, frame = level + 1, frame.f_back
+        warnings.warn(in_python(message.text), AnalysisWarning, stacklevel=level)
+
+
+def remark(text: str) -> None:
+    """Say what was chosen on the user's behalf. The command prints these; in Python they are logged."""
+    say(Message("remark", text))
+
+
+def warn(text: str) -> None:
+    say(Message("warning", text))
+
+
 def announce(check: Check) -> Check:
     if check.status != "passed":
-        warn(f"{'Failed check' if check.status == 'failed' else 'Check'} of {check.check}: {check.detail}")
+        start = "Failed check" if check.status == "failed" else "Check"
+        say(Message("check", f"{start} of {check.check}: {check.detail}"))
     return check
 
 
-def warn(message: str) -> None:
-    """Warn at the caller's own line, so that Python shows it and does not take it for a repeat of ours."""
-    if (held := _held.get()) is not None:
-        held.append(f"Warning: {message}")
-        return
-    level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cpueidx."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, AnalysisWarning, stacklevel=level)
-
-
-def remark(message: str) -> None:
-    """Say what was chosen on the user's behalf. The command prints these; in Python they are logged."""
-    if (held := _held.get()) is not None:
-        held.append(message)
-    else:
-        _logger.info(message)
-
-
-def repeat(messages: Iterable[str]) -> None:
-    """Say what was held."""
-    for message in messages:
-        if message.startswith("Warning: "):
-            warn(message.removeprefix("Warning: "))
-        else:
-            remark(message)
+def said_so_far() -> list[Message]:
+    """Those that are being collected."""
+    return list(dict.fromkeys(_collected.get() or ()))
 
 
 @contextmanager
-def holding_messages(keep: bool = False) -> Iterator[list[str]]:
-    """Collect remarks and warnings in place of showing them, as for one of many refits.
-
-    With ``keep``, join a collection that is already under way.
-    """
-    outer = _held.get()
-    held = outer if keep and outer is not None else []
-    token = _held.set(held)
+def holding_messages(into: list[Message] | None = None) -> Iterator[list[Message]]:
+    """Collect messages in place of showing them, as for one of many refits. They keep their flags, as errors do."""
+    collected = [] if into is None else into
+    token = _collected.set(collected)
     try:
-        yield held
+        yield collected
     finally:
-        _held.reset(token)
+        _collected.reset(token)
 
 
 def listed(items: Iterable[object], n_max: int = 8, joiner: str = "and") -> str:
@@ -91,6 +102,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
+    """``name`` is written as a flag, if there is one."""
     choices = list(choices)
     if value not in choices:
         raise InputError(f"{name} is {value!r}, but must be {listed(map(repr, choices), 20, 'or')}.")

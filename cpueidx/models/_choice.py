@@ -20,7 +20,7 @@ from ..families import HookCatch
 from ..fitting import Fit, Stations, default_response
 from ..formula import Formula, Node
 from ..index import Index, annual_index, beside_design, is_of_place
-from ..io import InputError, as_sets, has_hook_condition, holding_messages, position_columns, remark, repeat
+from ..io import InputError, Message, as_sets, has_hook_condition, holding_messages, position_columns, remark, say
 from ..spatial import SpatialError, domain_around
 from ._catalogue import default_family
 from ._design_based import DesignBased
@@ -63,7 +63,7 @@ class _Candidate:
     title: str
     estimator: Any
     flags: list[str]
-    messages: list[str] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
     fault: str = ""
 
     def fitted(self, sets: pd.DataFrame) -> "_Candidate":
@@ -99,7 +99,8 @@ def choose(
         chosen.estimator._fitted().without_domain = "average"
         chosen.flags += [] if has_domain else ["--aggregate", "average"]
     chosen = chosen or plain
-    repeat(chosen.messages)
+    for message in chosen.messages:
+        say(message)
     remark(f"Chosen: {chosen.title}. {reason}.")
     remark(f"To repeat this choice: {shlex.join(chosen.flags)}")
     if not of_hooks:

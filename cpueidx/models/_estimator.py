@@ -265,7 +265,7 @@ class IndexEstimator(BaseEstimator, ABC):
         return_std: bool,
         bias_correction: str,
     ) -> Any:
-        require_choice("bias_correction", bias_correction, ("none", "mean"))
+        require_choice("--bias-correction", bias_correction, ("none", "mean"))
         fit = self._fitted()
         needed = fit.specification.covariates_of(predictors, groups=False)
         present = fit.aligned(as_sets(X)).columns

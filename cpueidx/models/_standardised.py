@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ from ._bayesian import BayesianMethods
 from ._estimator import IndexEstimator
 
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family
+    cast(type[Family], family).name: family
     for family in (
         Poisson,
         NegativeBinomial,

@@ -62,7 +62,7 @@ def locate(table: pd.DataFrame, habitat: Habitat) -> pd.DataFrame:
 
 def cell_rates(sets: pd.DataFrame, habitat: Habitat, cv_floor: float, zeros: str, standardise: bool) -> CellRates:
     """Rows with a ``cv`` are taken as cells already, and only the floor, the zeros and the standardising apply."""
-    require_choice("zeros", zeros, ZEROS)
+    require_choice("--zeros", zeros, ZEROS)
     if not 0 < cv_floor < np.inf:
         raise InputError(f"cv_floor is {cv_floor!r}, but must be above zero.")
     given_cv, needed = find_column(sets, "cv"), ["cpue"] if "cpue" in sets else ["catch", "effort"]

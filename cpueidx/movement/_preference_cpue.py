@@ -196,7 +196,7 @@ class PreferenceCPUE(ModeEstimator):
     def _prepare(self, sets: pd.DataFrame) -> None:
         if not isinstance(self.habitat, Habitat):
             raise InputError("A preference model needs layers: give --layers FILE, or habitat=read_habitat(FILE).")
-        require_choice("year_level", self.year_level, ("effects", "standardised", "constant"))
+        require_choice("--year-level", self.year_level, ("effects", "standardised", "constant"))
         if not (isinstance(self.n_starts, int) and self.n_starts > 0):
             raise InputError(f"n_starts is {self.n_starts!r}, but must be a whole number above zero.")
         self._habitat, self._sets, self._arguments = self.habitat, sets, self.get_params(deep=False)

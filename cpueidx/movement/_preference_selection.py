@@ -39,7 +39,7 @@ def select_preferences(
     tried beside one that it correlates with above ``most_correlation``. As in Marsh (2015), a fit whose new function
     ends on a bound is not chosen. The table is that of ``diagnostics.select_terms``.
     """
-    require_choice("criterion", criterion, ("aic", "bic"))
+    require_choice("--criterion", criterion, ("aic", "bic"))
     for shape in shapes:
         require_choice("A shape", shape, [word for word, kind in FUNCTIONS.items() if issubclass(kind, OfOneLayer)])
     current, start_layer, probe = as_preferences(estimator.preference), estimator.start_layer, clone(estimator)

@@ -24,7 +24,7 @@ class FieldChoice:
     smoothness: float
 
     def __post_init__(self) -> None:
-        require_choice("smoothness", self.smoothness, SMOOTHNESSES)
+        require_choice("--smoothness", self.smoothness, SMOOTHNESSES)
 
 
 class MaternCovariance:

@@ -26,7 +26,7 @@ def test_a_good_fit_passes_every_check(fitted):
 
 def test_collapsed_fields_are_named_and_give_the_fit_without_them(sets):
     even = with_rates(sets, 6e-5, 1.5e-3)
-    with pytest.warns(AnalysisWarning, match="target field: it has collapsed to zero.*--field none"):
+    with pytest.warns(AnalysisWarning, match="target field: it has collapsed to zero.*field=.none"):
         model = HookCompetition().fit(even)
 
     plain = HookCompetition(field="none").fit(even)

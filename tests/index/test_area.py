@@ -66,5 +66,5 @@ def test_a_grid_gives_the_areas_even_under_names_that_share_only_their_digits(se
 def test_missing_areas_are_refused(sets):
     with pytest.raises(InputError, match="'east' is not among the strata"):
         by_area(sets, {"west": 1.0})
-    with pytest.raises(InputError, match="Give --strata"):
+    with pytest.raises(InputError, match="Give strata"):
         by_area(sets, None)

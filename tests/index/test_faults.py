@@ -147,7 +147,7 @@ def test_a_transformed_response_gives_no_index(response):
 
 def test_an_index_that_cannot_vary_by_year_is_refused():
     sets = logbook().assign(season=lambda sets: sets["year"] + sets.index % 2)
-    with pytest.raises(InputError, match="--column year=season"):
+    with pytest.raises(InputError, match="columns=..year.: .season"):
         StandardisedCPUE(formula="catch ~ factor(season)").fit(sets).index()
 
 

@@ -82,7 +82,7 @@ def test_a_grid_beyond_the_mesh_or_the_sampled_depths_is_warned_of(model, grid):
 
 
 def test_a_grid_lacking_a_covariate_is_refused(model, grid):
-    with pytest.raises(InputError, match="no column 'depth'.*--reference depth=VALUE"):
+    with pytest.raises(InputError, match="no column 'depth'.*reference=..depth.: .VALUE"):
         model.index(grid.drop(columns="depth"))
 
 

@@ -171,7 +171,7 @@ def test_covariates_come_from_the_grid_by_year_or_are_held(sets):
     assert_allclose(model.index(grid)["estimate"], (rate([50, 60]) + rate([200, 240])) / 2)
     assert_allclose(model.index()["estimate"], rate(sets["depth"].median()))
     assert_allclose(model.index(GRID, reference={"depth": 80})["estimate"], rate(80))
-    with pytest.raises(InputError, match="no column 'depth'.*--reference depth=VALUE"):
+    with pytest.raises(InputError, match="no column 'depth'.*reference=..depth.: .VALUE"):
         model.index(GRID)
 
 
@@ -194,10 +194,10 @@ def test_a_domain_somewhere_else_is_refused(fitted, tmp_path):
         fitted.index(GRID + 5000)
     with pytest.raises(InputError, match="No station lies within"):
         fitted.index(boundary=tmp_path / "edge.csv")
-    with pytest.raises(InputError, match="--crs"):
+    with pytest.raises(InputError, match="crs"):
         fitted.index(in_degrees(GRID, 0, 0))
 
 
 def test_an_option_that_has_no_effect_is_named(fitted):
-    with pytest.warns(AnalysisWarning, match="--strata is not used"):
+    with pytest.warns(AnalysisWarning, match="strata is not used"):
         fitted.index(GRID, strata={"west": 1, "east": 1})

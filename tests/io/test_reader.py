@@ -175,7 +175,7 @@ def test_a_code_page_is_named_or_told(tmp_path, caplog):
 
 def test_a_mark_that_could_be_either_needs_the_flag(tmp_path):
     path = saved(tmp_path, "year;hooks;catch\n2020;1.250;3\n2020;980;1\n")
-    with pytest.raises(InputError, match="line 2, column 'hooks': '1.250' could have a decimal mark.*--decimal"):
+    with pytest.raises(InputError, match="line 2, column 'hooks': '1.250' could have a decimal mark.*decimal"):
         cpueidx.NegativeBinomialCPUE().fit(read_survey(path))
     assert [read_survey(path, decimal=mark)["effort"][0] for mark in ",."] == [1250, 1.25]
 
@@ -185,7 +185,7 @@ def test_two_sheets_that_could_be_the_sets_need_the_flag(tmp_path):
         for name, catch in (("cod", 1), ("ling", 2)):
             pd.DataFrame({"year": [2020], "catch": [catch]}).to_excel(writer, sheet_name=name, index=False)
         pd.DataFrame({"stratum": ["a"], "area_km2": [1.125]}).to_excel(writer, sheet_name="strata", index=False)
-    with pytest.raises(InputError, match="Choose 'cod' or 'ling' with --sheet"):
+    with pytest.raises(InputError, match="Choose 'cod' or 'ling' with sheet"):
         read_survey(path)
     assert read_survey(path, sheet="ling")["catch"][0] == 2
     assert read_strata(path)["area_km2"][0] == 1.125
@@ -225,7 +225,7 @@ def test_the_year_comes_from_a_date_however_it_is_spelled(tmp_path, spelling):
 def test_day_or_month_first_matters_only_when_the_day_does(tmp_path):
     path = saved(tmp_path, "date,catch\n03/04/2020,1\n05/06/2021,2\n")
     assert read_survey(path)["year"].tolist() == [2020, 2021]
-    with pytest.raises(InputError, match="line 2, column 'date'.*--date-order dmy"):
+    with pytest.raises(InputError, match="line 2, column 'date'.*date_order"):
         cpueidx.logbook.moon_bin(read_survey(path))
     assert [dates(read_survey(path, date_order=order), "date")[0].month for order in ("dmy", "mdy")] == [4, 3]
     with pytest.raises(InputError, match="line 3, column 'date': '31/02/2021' is not a date"):

@@ -58,10 +58,10 @@ def test_line_numbers_allow_for_blank_lines_and_quoted_line_breaks(tmp_path):
         (",700,", ",0,", "line 3, column 'SOAKMINP3P1': 0 is not above zero"),
         ("45.25", "95.25", "line 3, column 'P1LAT': 95.25 is not a latitude"),
         ("-64.5", "-645", "line 3, column 'P1LONG': -645 is not a longitude"),
-        ("HALIBUT", "COD", "no column for 'target'.*--column target=NAME"),
+        ("HALIBUT", "COD", "no column for 'target'.*columns=..target.: .NAME"),
         (",300,2\n", ",300,2,7\n", "line 3: 15 values under 14 headers"),
         ("STATION", "HALIBUT", "more than one column named 'HALIBUT'"),
-        ("STATION", "target_species", "could be 'target'.*--column target=target_species"),
+        ("STATION", "target_species", "could be 'target'.*columns=..target.: .target_species"),
     ],
 )
 def test_bad_input_is_named_by_line_and_column(tmp_path, old, new, message):

@@ -66,7 +66,7 @@ def test_arviz_gets_the_draws(model):
 
 
 def test_a_seed_repeats_the_draws_and_too_few_fail_the_checks():
-    with pytest.warns(AnalysisWarning, match="Failed check of effective sample size.*--draws"):
+    with pytest.warns(AnalysisWarning, match="Failed check of effective sample size.*draws"):
         first, again, other = (
             StandardisedCPUE(**POISSON, draws=12, chains=2, seed=seed).fit(SETS) for seed in (1, 1, 2)
         )

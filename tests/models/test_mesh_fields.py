@@ -190,7 +190,7 @@ def test_a_mesh_from_a_cutoff_holds_every_station_and_has_no_holes(seed):
 
 def test_a_mesh_too_coarse_for_the_range_is_named():
     sets, _ = trawl_survey(n=300, range_km=5, sds=(1.5, 0))
-    with pytest.warns(AnalysisWarning, match="too coarse to measure that range.*Try --mesh-spacing"):
+    with pytest.warns(AnalysisWarning, match="too coarse to measure that range.*Try mesh_spacing"):
         NegativeBinomialCPUE(time_field="none", mesh_spacing=29).fit(sets)
 
 

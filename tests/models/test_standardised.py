@@ -92,7 +92,7 @@ def test_known_cvs_weight_the_rows_and_process_error_is_recovered():
     total = np.log1p(cv**2 + 0.5**2)
     sets = pd.DataFrame({"year": 2020, "cv": cv, "cpue": 3 * np.exp(random.normal(-total / 2, np.sqrt(total)))})
 
-    with pytest.warns(AnalysisWarning, match="too narrow.*--process-error"):
+    with pytest.warns(AnalysisWarning, match="too narrow.*process_error"):
         known = LognormalCPUE(cv="cv").fit(sets).index()
     both = LognormalCPUE(cv="cv", process_error=True).fit(sets)
 
@@ -316,7 +316,7 @@ def test_a_year_by_area_interaction_is_weighted_by_area():
 
     assert_allclose(index["estimate"], mean @ weights)
     assert_allclose(index["se"], np.sqrt((mean + mean**2 / theta) / cells.size().unstack() @ weights**2))
-    with pytest.warns(AnalysisWarning, match="the trend differs by area.*--strata"):
+    with pytest.warns(AnalysisWarning, match="the trend differs by area.*strata"):
         model.index()
 
 

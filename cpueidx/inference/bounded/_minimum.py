@@ -76,7 +76,7 @@ def minimise(
     is_fixed: np.ndarray | None = None,
     on_step: Callable[[np.ndarray, float], None] = lambda values, objective: None,
 ) -> Minimum:
-    """Search from ``start``, leaving the ``is_fixed`` parameters there. The objective is infinite if it was at first."""
+    """Search from ``start``, leaving fixed parameters there. The objective is infinite if it was at first."""
     with one_thread(), np.errstate(all="ignore"):
         search = _Search(objective, box, start, is_fixed, on_step)
         gain, before = np.inf, np.inf

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...diagnostics import is_announcement
 from ._style import styled, to_png
 
 Item: TypeAlias = str | pd.DataFrame | tuple[str, Callable[[], Figure]]
@@ -42,12 +41,11 @@ def sections_page(
 def of_the_run(record: Mapping[str, Any]) -> dict[str, Any]:
     """What the macros ``checked`` and ``reproducing`` show."""
     messages, order = record["messages"], {"failed": 0, "warning": 1, "passed": 2}
-    others = [text for text in messages if text.startswith("Warning: ") and not is_announcement(text)]
     return {
         "record": record,
         "checks": sorted(record["checks"].to_dict("records"), key=lambda check: order[check["status"]]),
-        "warnings": [text.removeprefix("Warning: ") for text in others],
-        "choices": [text for text in messages if not text.startswith("Warning: ")],
+        "warnings": [text for kind, text in messages if kind == "warning"],
+        "choices": [text for kind, text in messages if kind == "remark"],
     }
 
 
