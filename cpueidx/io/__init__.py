@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         simplified,
         with_standard_names,
     )
+    from ._docstrings import with_parameters
     from ._messages import (
         AnalysisWarning,
         Check,

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 import jax.numpy as jnp
 import numpy as np
 
-from ..io import InputError
+from ..io import InputError, with_parameters
 
 T = TypeVar("T")
 
@@ -48,7 +48,7 @@ class Part:
     _rules: ClassVar[Mapping[str, str]] = {}
 
     def __init_subclass__(cls) -> None:
-        dataclass(frozen=True, eq=False)(cls)
+        with_parameters()(dataclass(frozen=True, eq=False)(cls))
         if cls.__module__.startswith("cpueidx."):
             _KINDS.setdefault(_kind(cls), cls)
 
