@@ -8,13 +8,11 @@ if TYPE_CHECKING:
     from ._binomial import Binomial
     from ._censored import CensoredPoisson
     from ._clustered_hooks import ClusteredMem1
-    from ._counts import HurdleNegativeBinomial, NegativeBinomial, Poisson, ZeroInflatedNegativeBinomial
-    from ._delta import DeltaGamma, DeltaLognormal
-    from ._family import Distribution, Family, Monotone
+    from ._family import Distribution, Family, Monotone, Predictor
     from ._gaussian import Gaussian
     from ._hook_catch import HookCatch
-    from ._hooks import SAMPLED, HookFamily, Mem, Mem1, Mem2, bait_loss_rate
+    from ._hooks import SAMPLED, HookFamily, Mem, bait_loss_rate
     from ._positive import KnownCV, KnownCVWithProcessError, Lognormal, LogResponse
-    from ._tweedie import Tweedie
+    from ._registry import FAMILIES, HOOK_FAMILIES
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit, gammaln, logit
 
-from ._family import Data, Distribution, Family, Monotone, Predictors
+from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
 
 
 def log_expit(x: Any) -> jax.Array:
@@ -21,8 +21,10 @@ class Binomial(Family):
     description = "a binomial distribution and a logit link"
     response_kind = "count"
     overdispersion_advice = "Add a random intercept, such as (1 | vessel), or the covariate that is missing."
-    predictors = ("logit_probability",)
-    limits: ClassVar = {("logit_probability", -1): "no successes", ("logit_probability", 1): "no failures"}
+    predictors: ClassVar[tuple[Predictor, ...]] = (
+        Predictor("logit_probability", "mean", "logit", "mean", True, {-1: "no successes", 1: "no failures"}),
+    )
+    has_trials = True
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:

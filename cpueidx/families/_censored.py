@@ -1,7 +1,7 @@
 """Counts that are only lower bounds where a line ran out of bait (Watson, Edwards and Auger-Méthé 2023)."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,17 +9,17 @@ import numpy as np
 from jax.scipy.special import gammainc, gammaln
 
 from ._counts import Poisson
-from ._family import Data, Distribution, Monotone, Predictors
+from ._family import LOG_MEAN, Data, Distribution, Monotone, Predictors
 
 
 class CensoredPoisson(Poisson):
     """Where ``data["censored"]`` is 1, at least ``y`` fish would have been caught."""
 
-    name: ClassVar[str] = "censored-poisson"
+    name = "censored-poisson"
     description = "a Poisson distribution, censored on the right in sets with few baits left"
     predicts_catch = False
     overdispersion_advice = "Use --set-noise."
-    limits: ClassVar = {**Poisson.limits, ("log_mean", 1): "every catch is only a lower bound"}
+    predictors = (LOG_MEAN._replace(limits={-1: "no catch", 1: "every catch is only a lower bound"}),)
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:

@@ -8,7 +8,7 @@ Noise on the rates would not serve. A large catch then has two explanations, man
 approximation fails between them.
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,23 +16,23 @@ import numpy as np
 from scipy import stats
 from scipy.special import expit
 
-from ._family import Data, Distribution, Family, Monotone, Predictors
+from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
 from ._hooks import SEEN, Mem1
 from ._special import log_rising_ratio
 
 _SHARES = ("target", "other", "baited")
+_BY_CHANCE = "the share of {} hooks varies no more between sets than by chance."
 _NONE_LEFT = -50.0  # a logit below which the share of baits is 0 to every digit, and its derivatives would overflow
 _AS_GOOD_AS_BINOMIAL = 1e8  # a precision beyond which SciPy's beta-binomial loses more digits than it gains
 
 
 class ClusteredMem1(Mem1):
     description = f"{Mem1.description}, with each set's shares of the outcomes drawn from beta distributions"
-    predictors: ClassVar[tuple[str, ...]] = (*Mem1.predictors, *(f"log_precision_{share}" for share in _SHARES))
+    predictors = (
+        *Mem1.predictors,
+        *(Predictor(f"log_precision_{s}", "dispersion", "log", boundaries={1: _BY_CHANCE.format(s)}) for s in _SHARES),
+    )
     overdispersion_advice = ""
-    boundaries: ClassVar = {
-        (f"log_precision_{share}", 1): f"the share of {share} hooks varies no more between sets than by chance."
-        for share in _SHARES
-    }
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:

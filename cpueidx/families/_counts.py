@@ -11,16 +11,41 @@ from scipy.special import expit, gammaln
 from ..inference import RowFunction
 from ._binomial import log_expit
 from ._distributions import AboveZero, WithZeros, negative_binomial
-from ._family import CatchFamily, Data, Distribution, Monotone, Predictors, logit_share_positive
+from ._family import (
+    LOG_MEAN,
+    PRESENCE,
+    CatchFamily,
+    Data,
+    Distribution,
+    Monotone,
+    Predictor,
+    Predictors,
+    logit_share_positive,
+)
 from ._special import log_rising_ratio
 
-_NO_EXTRA_VARIANCE = "the counts vary no more than Poisson counts do, so theta is infinite and has no SE"
+
+def theta_predictor(simpler: str, in_mean: bool = False) -> Predictor:
+    """``simpler`` is the family that is left when theta is infinite."""
+    meaning = (
+        f"the counts vary no more than Poisson counts do, so theta is infinite and has no SE. The fit is {simpler}."
+    )
+    return Predictor("log_theta", "dispersion", "log", in_mean=in_mean, boundaries={1: meaning})
+
+
+_NO_EXCESS = (
+    "there are no excess zeros beyond those of the NB2 itself, so their probability is 0 and has no SE. "
+    "--model nb2, or a shorter --zero-formula, gives the same fit."
+)
+_EXCESS_ZERO = Predictor(
+    "logit_excess_zero", "excess_zero", "logit", "excess_zero", True, {-1: "no zeros", 1: "no catch"}, {-1: _NO_EXCESS}
+)
 
 
 class Poisson(CatchFamily):
     name = "poisson"
     description = "a Poisson distribution and a log link"
-    predictors: ClassVar[tuple[str, ...]] = ("log_mean",)
+    predictors: ClassVar[tuple[Predictor, ...]] = (LOG_MEAN,)
     response_kind = "count"
     overdispersion_advice = "Use --model nb2, or --set-noise."
 
@@ -40,9 +65,8 @@ class Poisson(CatchFamily):
 class NegativeBinomial(Poisson):
     name = "nb2"
     description = "a negative binomial distribution (NB2) and a log link"
-    predictors: ClassVar[tuple[str, ...]] = ("log_mean", "log_theta")
+    predictors: ClassVar[tuple[Predictor, ...]] = (LOG_MEAN, theta_predictor("that of --model poisson"))
     overdispersion_advice = ""
-    boundaries: ClassVar = {("log_theta", 1): f"{_NO_EXTRA_VARIANCE}. The fit is that of --model poisson."}
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
@@ -70,20 +94,7 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
 
     name = "zinb"
     description = "a zero-inflated negative binomial distribution"
-    predictors = ("log_mean", "logit_excess_zero", "log_theta")
-    in_mean = located = (0, 1)
-    limits: ClassVar = {
-        **CatchFamily.limits,
-        ("logit_excess_zero", -1): "no zeros",
-        ("logit_excess_zero", 1): "no catch",
-    }
-    boundaries: ClassVar = {
-        ("log_theta", 1): f"{_NO_EXTRA_VARIANCE}. The fit is a zero-inflated Poisson.",
-        ("logit_excess_zero", -1): (
-            "there are no excess zeros beyond those of the NB2 itself, so their probability is 0 and has no SE. "
-            "--model nb2, or a shorter --zero-formula, gives the same fit."
-        ),
-    }
+    predictors = (LOG_MEAN, _EXCESS_ZERO, theta_predictor("a zero-inflated Poisson"))
 
     @classmethod
     def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
@@ -116,16 +127,12 @@ class HurdleNegativeBinomial(NegativeBinomial):
 
     name = "hurdle-nb2"
     description = "a hurdle for any catch and a truncated negative binomial distribution for its size"
-    predictors = ("log_mean", "logit_positive", "log_theta")
-    in_mean = (0, 1, 2)
-    located = (0, 1)
-    zero_part_is_presence = True
-    limits: ClassVar = {
-        ("log_mean", -1): "no catch of more than one fish",
-        ("logit_positive", -1): "no catch",
-        ("logit_positive", 1): "no zeros",
-    }
-    boundaries: ClassVar = {("log_theta", 1): f"{_NO_EXTRA_VARIANCE}. The fit is a hurdle Poisson."}
+    predictors = (
+        LOG_MEAN._replace(limits={-1: "no catch of more than one fish"}),
+        PRESENCE,
+        theta_predictor("a hurdle Poisson", in_mean=True),
+    )
+    has_independent_parts = True
 
     @classmethod
     def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
@@ -152,10 +159,10 @@ class HurdleNegativeBinomial(NegativeBinomial):
 
 
 def _nb2_kernel(y: Any, log_mean: Any, log_theta: Any) -> jax.Array:
-    """At ``y = 0`` this is the whole log probability."""
-    spread = jnp.log1p(jnp.exp(log_mean - log_theta))
-    return y * log_mean - (y + jnp.exp(log_theta)) * spread
+    """``y log(mu) - (y + theta) log(1 + mu / theta)``, which at ``y = 0`` is the whole log probability."""
+    return y * log_mean - (y + jnp.exp(log_theta)) * jnp.log1p(jnp.exp(log_mean - log_theta))
 
 
 def _log_above_zero(log_mean: Any, log_theta: Any) -> jax.Array:
+    """``log(1 - (1 + mu / theta)^-theta)``."""
     return jnp.log(-jnp.expm1(-jnp.exp(log_theta) * jnp.log1p(jnp.exp(log_mean - log_theta))))

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from ._binomial import log_expit
 from ._distributions import WithZeros
-from ._family import CatchFamily, Data, Distribution, Monotone, Predictors, logit_share_positive
+from ._family import PRESENCE, CatchFamily, Data, Distribution, Monotone, Predictors, logit_share_positive
 from ._positive import Gamma, Lognormal
 
 
@@ -17,9 +17,7 @@ class _Delta(CatchFamily):
     """The predictors are the positive family's, with the logit of a catch put in second place."""
 
     positive: ClassVar[type[CatchFamily]]
-    located = (0, 1)
-    zero_part_is_presence = True
-    limits: ClassVar = {("logit_positive", -1): "no catch", ("logit_positive", 1): "no zeros"}
+    has_independent_parts = True
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
@@ -58,13 +56,11 @@ class DeltaGamma(_Delta):
     name = "delta-gamma"
     description = "a binomial part for any catch and a gamma part for its size"
     positive = Gamma
-    predictors = ("log_mean", "logit_positive", "log_shape")
-    in_mean = (0, 1)
+    predictors = (Gamma.predictors[0], PRESENCE, *Gamma.predictors[1:])
 
 
 class DeltaLognormal(_Delta):
     name = "delta-lognormal"
     description = "a binomial part for any catch and a lognormal part for its size"
     positive = Lognormal
-    predictors = ("log_median", "logit_positive", "log_sigma")
-    in_mean = (0, 1, 2)
+    predictors = (Lognormal.predictors[0], PRESENCE, *Lognormal.predictors[1:])

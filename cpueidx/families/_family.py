@@ -16,6 +16,27 @@ Data = Mapping[str, Any]
 Predictors = Sequence[Any] | np.ndarray
 
 
+class Predictor(NamedTuple):
+    """What one of a family's linear predictors means.
+
+    ``role`` is mean, presence (of any catch), excess_zero, competition or dispersion. ``label`` names the parameters
+    of its fields. The last two are keyed by the direction, -1 or 1, in which it has gone to infinity: ``limits`` has
+    the cause where ``Family.monotone`` foresees that, and ``boundaries`` the simpler family that the search has found.
+    """
+
+    name: str
+    role: str
+    link: str
+    label: str = ""
+    in_mean: bool = False
+    limits: Mapping[int, str] = {}
+    boundaries: Mapping[int, str] = {}
+
+
+LOG_MEAN = Predictor("log_mean", "mean", "log", "mean", in_mean=True, limits={-1: "no catch"})
+PRESENCE = Predictor("logit_positive", "presence", "logit", "presence", True, {-1: "no catch", 1: "no zeros"})
+
+
 class Distribution(Protocol):
     """The part of a frozen SciPy distribution that residuals and simulation use."""
 
@@ -43,27 +64,31 @@ class Family(ABC):
     name: ClassVar[str]
     description: ClassVar[str]
     """Completes "The sets were modelled with ..." in a report."""
-    predictors: ClassVar[tuple[str, ...]]
+    predictors: ClassVar[tuple[Predictor, ...]]
     response_kind: ClassVar[str] = "amount"
-    """The rule for the values of ``y``."""
-    located: ClassVar[tuple[int, ...]] = (0,)
-    """The predictors that place a row's distribution; the others set its spread."""
+    """The rule for the values of ``y``. A family of ``"count"`` counts fish, and any other weighs them."""
+    has_trials: ClassVar[bool] = False
+    """Whether ``y`` is the successes among ``data["trials"]``."""
     has_log_link: ClassVar[bool] = False
-    """Whether the first predictor is on the log scale, so that its offset scales the catch."""
+    """Whether the first predictor is the log of the catch, so that its offset scales that."""
+    has_independent_parts: ClassVar[bool] = False
+    """Whether no term of ``log_density`` reads two of the ``location`` predictors, so that the Hessian has no entry
+    between them."""
     predicts_catch: ClassVar[bool] = True
     """Whether ``mean`` is what sets yield on average, so that the two can be compared."""
     is_least_squares: ClassVar[bool] = False
     """Whether the SEs should allow for the degrees of freedom that the coefficients use, as R's ``lm`` does."""
-    zero_part_is_presence: ClassVar[bool] = False
-    """Whether the second predictor decides if there is any catch, so that it needs the mean's covariates too."""
-    in_mean: ClassVar[tuple[int, ...]] = (0,)
-    """The predictors on which ``mean`` depends."""
-    limits: ClassVar[Mapping[tuple[str, int], str]] = {}
-    """The cause of each of the infinite estimates, minus (-1) or plus (1), that ``monotone`` foresees."""
-    boundaries: ClassVar[Mapping[tuple[str, int], str]] = {}
-    """What to say when the search itself takes a predictor to infinity, where the family becomes a simpler one."""
     overdispersion_advice: ClassVar[str] = ""
     """For a family with no dispersion of its own."""
+    location: ClassVar[tuple[int, ...]]
+    """The numbers of the predictors that are not dispersions."""
+    in_mean: ClassVar[tuple[int, ...]]
+    """The numbers of those on which ``mean`` depends."""
+
+    def __init_subclass__(cls) -> None:
+        declared = list(enumerate(getattr(cls, "predictors", ())))
+        cls.location = tuple(k for k, predictor in declared if predictor.role != "dispersion")
+        cls.in_mean = tuple(k for k, predictor in declared if predictor.in_mean)
 
     @classmethod
     @abstractmethod
@@ -71,9 +96,9 @@ class Family(ABC):
         """Less the terms in ``constant``."""
 
     @classmethod
-    def separated(cls) -> tuple[RowFunction, RowFunction | None]:
-        """``log_density`` as a sum of two. The second reads only ``y`` and dispersions, so equal catches share it."""
-        return cls.log_density, None
+    def separated(cls) -> tuple[RowFunction, RowFunction] | None:
+        """``log_density`` as a kernel plus a costly normaliser that reads only ``y`` and the dispersions."""
+        return None
 
     @classmethod
     @abstractmethod
@@ -120,7 +145,6 @@ class CatchFamily(Family):
     """One catch a set, whose first predictor is on the log scale."""
 
     has_log_link = True
-    limits: ClassVar[Mapping[tuple[str, int], str]] = {("log_mean", -1): "no catch"}
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:

@@ -1,13 +1,13 @@
 """A surface seen with normal noise, for kriging."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
-from ._family import Data, Distribution, Family, Predictors
+from ._family import Data, Distribution, Family, Predictor, Predictors
 
 
 class Gaussian(Family):
@@ -15,11 +15,12 @@ class Gaussian(Family):
 
     name = "gaussian"
     description = "a normal distribution"
-    predictors = ("mean", "log_nugget_sd")
+    _NO_NUGGET = "the field explains all the variation, so the surface passes through the data."
+    predictors = (
+        Predictor("mean", "mean", "identity", "kriged", in_mean=True),
+        Predictor("log_nugget_sd", "dispersion", "log", boundaries={-1: _NO_NUGGET}),
+    )
     predicts_catch = False
-    boundaries: ClassVar = {
-        ("log_nugget_sd", -1): "the field explains all the variation, so the surface passes through the data."
-    }
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:

@@ -5,13 +5,13 @@ the set's own ``b`` and ``T + N = -log(b) / soak`` gives ``T`` times its effecti
 species with nothing to model. Gamma noise from set to set has a shorter tail than a lognormal field's.
 """
 
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ._counts import NegativeBinomial
+from ._counts import NegativeBinomial, theta_predictor
 from ._family import Data, Distribution, Monotone, Predictors
 from ._hooks import Mem1, bait_loss_rate
 
@@ -19,11 +19,9 @@ from ._hooks import Mem1, bait_loss_rate
 class HookCatch(Mem1):
     name = "hook-nb2"
     description = "a negative binomial distribution (NB2) for the target's catch, over effective hook-minutes in MEM1"
-    predictors = ("log_rate_target", "log_theta")
-    located = (0,)
-    rates = ("target",)
+    predictors = (Mem1.predictors[0], theta_predictor("a Poisson's"))
+    outcomes = ("target",)
     overdispersion_advice = ""
-    boundaries: ClassVar = {("log_theta", 1): "the counts vary no more than Poisson counts do, so theta has no SE."}
 
     @classmethod
     def data(cls, counts: np.ndarray, rest: np.ndarray, soak: np.ndarray) -> dict[str, np.ndarray]:

@@ -17,11 +17,14 @@ import numpy as np
 from scipy import stats
 from scipy.special import gammaln
 
-from ._family import Data, Distribution, Family, Monotone, Predictors
+from ..io import HOOK_OUTCOMES
+from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
 
 SAMPLED = ("baited", "y", "other", "empty")
 SEEN = (*SAMPLED, "no_fish")
 UNSAMPLED = ("rest_target", "rest_other", "rest_no_fish")
+_OTHER_LIMITS = {-1: "no bait taken by other species", 1: "no bait left"}
+_ESCAPE_LIMITS = {-1: "no empty hooks", 1: "no catch among the hooks that lost their bait"}
 
 
 def bait_loss_rate(baited: np.ndarray, hooks: np.ndarray, soak: np.ndarray) -> np.ndarray:
@@ -30,16 +33,15 @@ def bait_loss_rate(baited: np.ndarray, hooks: np.ndarray, soak: np.ndarray) -> n
 
 
 class HookFamily(Family):
-    located: ClassVar[tuple[int, ...]] = (0, 1, 2)
-    rates: ClassVar[tuple[str, ...]] = ("target", "other")
+    predictors: ClassVar[tuple[Predictor, ...]] = (
+        Predictor("log_rate_target", "mean", "log", "target", True, {-1: "no target catch"}),
+        Predictor("log_rate_other", "competition", "log", "other", False, _OTHER_LIMITS),
+        Predictor("logit_escape", "competition", "logit", "", False, _ESCAPE_LIMITS),
+    )
+    response_kind = "count"
+    outcomes: ClassVar[tuple[str, ...]] = HOOK_OUTCOMES
+    """Those of a hook's outcomes that the family models."""
     overdispersion_advice = "Use --field matern or --set-noise, or --aggregate area for a bootstrap over sets."
-    limits: ClassVar = {
-        ("log_rate_target", -1): "no target catch",
-        ("log_rate_other", -1): "no bait taken by other species",
-        ("log_rate_other", 1): "no bait left",
-        ("logit_escape", -1): "no empty hooks",
-        ("logit_escape", 1): "no catch among the hooks that lost their bait",
-    }
 
     @classmethod
     @abstractmethod
@@ -148,8 +150,8 @@ class Mem(HookFamily):
 
     name = "mem"
     description = "the multinomial exponential model, in which target and other species compete for baits"
-    predictors = ("log_rate_target", "log_rate_other")
-    located = (0, 1)
+    predictors = HookFamily.predictors[:2]
+    outcomes = HOOK_OUTCOMES[:3]
 
     @classmethod
     def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
@@ -161,7 +163,6 @@ class Mem1(HookFamily):
 
     name = "mem1"
     description = "the multinomial exponential model MEM1, in which species compete for baits and only others escape"
-    predictors: ClassVar[tuple[str, ...]] = ("log_rate_target", "log_rate_other", "logit_escape")
 
     @classmethod
     def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
@@ -174,7 +175,6 @@ class Mem2(HookFamily):
 
     name = "mem2"
     description = "the multinomial exponential model MEM2, in which species compete for baits and all escape alike"
-    predictors = Mem1.predictors
 
     @classmethod
     def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:

@@ -7,17 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
-from ._family import CatchFamily, Data, Distribution, Predictors
+from ._family import LOG_MEAN, CatchFamily, Data, Distribution, Predictor, Predictors
 from ._special import log_gamma
 
 _LOG_ROOT_2_PI = 0.5 * np.log(2.0 * np.pi)
+_LOG_MEDIAN = LOG_MEAN._replace(name="log_median")
 
 
 class Gamma(CatchFamily):
     """Variance ``mean**2 / shape``."""
 
     name = "gamma"
-    predictors = ("log_mean", "log_shape")
+    predictors = (LOG_MEAN, Predictor("log_shape", "dispersion", "log"))
     response_kind = "positive"
 
     @classmethod
@@ -39,9 +40,11 @@ class Lognormal(CatchFamily):
 
     name = "lognormal"
     description = "a lognormal distribution"
-    predictors: ClassVar[tuple[str, ...]] = ("log_median", "log_sigma")
+    predictors: ClassVar[tuple[Predictor, ...]] = (
+        _LOG_MEDIAN,
+        Predictor("log_sigma", "dispersion", "log", in_mean=True),
+    )
     response_kind = "positive"
-    in_mean: ClassVar[tuple[int, ...]] = (0, 1)
     is_least_squares: ClassVar[bool] = True
 
     @classmethod
@@ -76,7 +79,7 @@ class Lognormal(CatchFamily):
 class LogResponse(Lognormal):
     """The same, written as R's ``lm(log(y) ~ ...)``: the density is that of ``log y``, and the median is predicted."""
 
-    in_mean = (0,)
+    predictors = (_LOG_MEDIAN, Predictor("log_sigma", "dispersion", "log"))
     predicts_catch = False
 
     @classmethod
@@ -95,8 +98,7 @@ class LogResponse(Lognormal):
 class KnownCV(Lognormal):
     """Mean ``exp(eta)``, and each row's own ``cv``: the likelihood of SPM and of Marsh (2015)."""
 
-    predictors: ClassVar[tuple[str, ...]] = ("log_mean",)
-    in_mean = (0,)
+    predictors: ClassVar[tuple[Predictor, ...]] = (LOG_MEAN,)
     is_least_squares = False
     description = "a lognormal distribution with a known CV for each row"
     overdispersion_advice = "Add --process-error."
@@ -115,8 +117,6 @@ class KnownCVWithProcessError(KnownCV):
     """An estimated CV is added in quadrature to each row's own."""
 
     description = "a lognormal distribution with a known CV for each row, and estimated process error"
-    predictors = ("log_mean", "log_process_cv")
+    _NO_PROCESS_ERROR = "the rows' own CVs cover all the variation, so the process error is 0 and has no SE."
+    predictors = (LOG_MEAN, Predictor("log_process_cv", "dispersion", "log", boundaries={-1: _NO_PROCESS_ERROR}))
     overdispersion_advice = ""
-    boundaries: ClassVar = {
-        ("log_process_cv", -1): "the rows' own CVs cover all the variation, so the process error is 0 and has no SE."
-    }

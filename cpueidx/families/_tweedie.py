@@ -1,6 +1,6 @@
 """Catch weights with exact zeros: variance ``phi * mean**power``, with the power between 1 and 2."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,19 +9,21 @@ from scipy.special import expit
 
 from ..inference import RowFunction
 from ._distributions import CompoundPoissonGamma
-from ._family import CatchFamily, Data, Distribution, Predictors
+from ._family import LOG_MEAN, CatchFamily, Data, Distribution, Predictor, Predictors
 from ._special import log_gamma
 
 _N_TERMS = 44
+_IS_GAMMA = "the power has reached 2, so the fit is a gamma model, which allows no zeros."
 
 
 class Tweedie(CatchFamily):
     name = "tweedie"
     description = "a Tweedie distribution and a log link"
-    predictors = ("log_mean", "log_phi", "logit_power_less_1")
-    boundaries: ClassVar = {
-        ("logit_power_less_1", 1): "the power has reached 2, so the fit is a gamma model, which allows no zeros."
-    }
+    predictors = (
+        LOG_MEAN,
+        Predictor("log_phi", "dispersion", "log"),
+        Predictor("logit_power_less_1", "dispersion", "logit", boundaries={1: _IS_GAMMA}),
+    )
 
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
@@ -33,8 +35,11 @@ class Tweedie(CatchFamily):
 
     @staticmethod
     def _kernel(eta: Predictors, data: Data) -> jax.Array:
-        above_1, below_2 = jax.nn.sigmoid(eta[2]), jax.nn.sigmoid(-eta[2])
-        return -data["y"] * jnp.exp(-above_1 * eta[0] - eta[1]) / above_1 - jnp.exp(below_2 * eta[0] - eta[1]) / below_2
+        """The terms of the log density that hold the mean: ``(y mu^(1-p) / (1-p) - mu^(2-p) / (2-p)) / phi``."""
+        log_mu, log_phi, logit_p = eta
+        p_minus_1, two_minus_p = jax.nn.sigmoid(logit_p), jax.nn.sigmoid(-logit_p)
+        catch_term = -data["y"] * jnp.exp(-p_minus_1 * log_mu - log_phi) / p_minus_1
+        return catch_term - jnp.exp(two_minus_p * log_mu - log_phi) / two_minus_p
 
     @staticmethod
     def _normaliser(eta: Predictors, data: Data) -> jax.Array:
@@ -58,16 +63,16 @@ class Tweedie(CatchFamily):
         return [super().start(data, offsets)[0], np.log(2.0 * np.sqrt(y.mean() or 1.0) / schools), 0.0]
 
 
-def _log_series(log_y: Any, log_phi: Any, above_1: Any, below_2: Any) -> jax.Array:
+def _log_series(log_y: Any, log_phi: Any, p_minus_1: Any, two_minus_p: Any) -> jax.Array:
     """The log of the sum, over the number of schools in the catch, in the density of Dunn and Smyth (2005).
 
     The terms make a bell about a known peak. Where it is wide, every few terms stand for their neighbours: the error
     of doing so is below 1e-9 as long as the stride is well under the bell's SD.
     """
-    shape = below_2 / above_1
-    slope = shape * (log_y - log_phi - jnp.log(above_1)) - log_phi - jnp.log(below_2)
-    peak = jax.lax.stop_gradient(jnp.exp(below_2 * log_y - log_phi) / below_2)
-    sd = jnp.sqrt(peak * jax.lax.stop_gradient(above_1))
+    shape = two_minus_p / p_minus_1
+    slope = shape * (log_y - log_phi - jnp.log(p_minus_1)) - log_phi - jnp.log(two_minus_p)
+    peak = jax.lax.stop_gradient(jnp.exp(two_minus_p * log_y - log_phi) / two_minus_p)
+    sd = jnp.sqrt(peak * jax.lax.stop_gradient(p_minus_1))
     stride = jnp.maximum(jnp.floor(jnp.minimum(0.85 * sd, sd - 1.2)), 1.0)
     first = jnp.maximum(jnp.round(peak) - stride * (_N_TERMS // 2 - 2), 1.0)
     schools = first + stride * jnp.arange(_N_TERMS)[:, None]

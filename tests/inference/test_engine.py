@@ -75,7 +75,7 @@ def test_the_search_ends_at_the_exact_maximum_and_leaves_held_parameters_alone()
 
 @pytest.mark.parametrize("settings", [{}, {"variant": "mem2", "smoothness": 2.5, "shared_parameters": True}])
 def test_the_gradient_of_a_hook_model_matches_differences(sets, settings):
-    point = cpueidx.HookCompetition(formula="~ I(depth / 100)", **settings).fit(sets)._fit.models[0].optimum.point
+    point = cpueidx.HookCompetition(formula="~ I(depth / 100)", **settings).fit(sets)._fit.solutions[0].optimum.point
     at = point.parameters + np.random.default_rng(0).normal(0, 0.2, len(point.parameters))
 
     expected = differences(lambda p: Laplace(point.components, p).value, at, 1e-4)
@@ -84,7 +84,7 @@ def test_the_gradient_of_a_hook_model_matches_differences(sets, settings):
 
 
 def test_years_with_independent_fields_are_factored_apart(fitted):
-    assert [len(c.rows) for c in split(fitted._fit.models[0].problem)] == [45, 45]
+    assert [len(c.rows) for c in split(fitted._fit.solutions[0].problem)] == [45, 45]
 
 
 def test_a_likelihood_that_is_not_a_number_is_an_error():

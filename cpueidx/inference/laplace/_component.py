@@ -20,7 +20,7 @@ class Component:
         whole = len(rows) == len(problem.weights)
         taken = slice(None) if whole else rows
         self.rows = rows
-        self.log_density, self.normaliser = (effects and problem.separated) or (problem.log_density, None)
+        self.log_density, self.normaliser = problem.parts if effects else (problem.log_density, None)
         self.is_sparse, self.is_additive = any(effect.distribution.is_sparse for effect in effects), problem.is_additive
         self.data = {name: values[taken] for name, values in problem.data.items()}
         self.units = problem.units

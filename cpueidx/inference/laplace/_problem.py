@@ -117,8 +117,8 @@ class Effect:
 class Problem:
     """``units`` is the size of a large change in each predictor: 1 on a log or logit scale.
 
-    ``separated`` is ``log_density`` as a sum of two, of which the second reads only ``data["y"]`` and predictors that
-    are the same in every row. ``is_additive`` says that no term of it reads two predictors that have latent values.
+    ``separated`` is ``log_density`` as a kernel plus a normaliser, which reads only ``data["y"]`` and the predictors
+    numbered in ``dispersions``. With ``has_independent_parts``, no term reads two of the other predictors.
     """
 
     log_density: RowFunction
@@ -129,8 +129,27 @@ class Problem:
     units: np.ndarray
     effects: Sequence[Effect] = field(default_factory=tuple)
     prior: ParameterPrior | None = None
-    separated: tuple[RowFunction, RowFunction | None] | None = None
-    is_additive: bool = False
+    separated: tuple[RowFunction, RowFunction] | None = None
+    dispersions: tuple[int, ...] = ()
+    has_independent_parts: bool = False
+
+    @cached_property
+    def parts(self) -> tuple[RowFunction, RowFunction | None]:
+        """The kernel, and a normaliser that equal catches can share: none unless all rows have the same dispersions."""
+        if self.separated and all(map(self.is_constant, self.dispersions)):
+            return self.separated
+        return self.log_density, None
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether the Hessian has no entry between the latent values of two predictors."""
+        return self.has_independent_parts and all(effect.predictor not in self.dispersions for effect in self.effects)
+
+    def is_constant(self, k: int) -> bool:
+        """Whether a predictor is one coefficient alone."""
+        design = self.designs[k]
+        is_intercept = design.width == 1 and bool((design.to_array() == 1).all())
+        return is_intercept and not self.offsets[k].any() and all(effect.predictor != k for effect in self.effects)
 
     @cached_property
     def spans(self) -> list[slice]:

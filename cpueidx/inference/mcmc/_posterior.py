@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -50,36 +51,34 @@ class Posterior:
         parameters, values = (a.mean(axis=(0, 1), keepdims=True) for a in (self.parameters, self.latent_values))
         return Posterior(self.problem, parameters, values, np.zeros((1, 1)), {})
 
-    def predictors(self, points: Points, draws: np.ndarray, random: np.random.Generator | None) -> np.ndarray:
-        """Of shape (predictors, points, draws). A new level is drawn with each draw's own SD."""
+    def predictors(self, points: Points, draws: np.ndarray, draw_new_levels: bool = True) -> np.ndarray:
+        """Of shape (predictors, points, draws). A new level is drawn with each draw's own SD.
+
+        Its draws are seeded by its name, so it has the same ones in every year and chunk, and no other level has them.
+        """
         effects = list(self.problem.effects)
         latent = [(effects.index(projection.effect), projection.design) for projection in points.projections]
         result = self._predictors(points.designs, points.offsets, latent, draws)
-        for projection in points.projections:
-            if random and projection.remainder and (new := projection.remainder.variance > 0).any():
-                log_sd = self._flat(self.parameters)[
-                    draws, self.problem.n_coefficients + projection.effect.parameters[0]
-                ]
-                first = projection.remainder.covariance(projection.remainder)[new][:, new].argmax(axis=1)
-                result[projection.effect.predictor, new] += random.normal(0, np.exp(log_sd), (new.sum(), len(draws)))[
-                    first
-                ]
+        for (number, _), projection in zip(latent, points.projections, strict=True):
+            remainder: Any = projection.remainder
+            if draw_new_levels and remainder:
+                place = self.problem.n_coefficients + projection.effect.parameters[0]
+                sd = np.exp(self._flat(self.parameters)[draws, place])
+                for key in dict.fromkeys(remainder.keys[remainder.variance > 0]):
+                    random = np.random.default_rng([number, *str(key).encode()])
+                    result[projection.effect.predictor, remainder.keys == key] += random.normal(0.0, sd)
         return result
 
-    def values(
-        self, function: RowFunction, points: Points, draws: np.ndarray, random: np.random.Generator
-    ) -> np.ndarray:
+    def values(self, function: RowFunction, points: Points, draws: np.ndarray) -> np.ndarray:
         """Of shape (points, draws); not a number where a predictor is undefined."""
-        values = _over_draws(function, self.predictors(points, draws, random), points.data)
+        values = _over_draws(function, self.predictors(points, draws), points.data)
         return np.where(points.undefined[:, None], np.nan, values)
 
     def totals(self, function: RowFunction, locate: Callable[[np.ndarray], Points], weights: np.ndarray) -> np.ndarray:
         """The sums of the function over points, for each row of ``weights`` and every draw."""
-        step, draws, random = 1 + _VALUES_AT_ONCE // self.size, np.arange(self.size), np.random.default_rng(0)
+        step, draws = 1 + _VALUES_AT_ONCE // self.size, np.arange(self.size)
         chunks = np.array_split(np.arange(weights.shape[1]), -(-weights.shape[1] // step))
-        return np.sum(
-            [weights[:, chunk] @ self.values(function, locate(chunk), draws, random) for chunk in chunks], axis=0
-        )
+        return np.sum([weights[:, chunk] @ self.values(function, locate(chunk), draws) for chunk in chunks], axis=0)
 
     def pointwise(self, draws: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Some fitted rows at a time, with their log densities of shape (draws, rows)."""
@@ -106,18 +105,18 @@ class SampledPrediction:
 
     def __init__(self, posterior: Posterior, points: Points) -> None:
         self.posterior, self.points = posterior, points
-        self._draws, self._random = posterior.thinned(_PREDICTION_DRAWS), np.random.default_rng(0)
+        self._draws = posterior.thinned(_PREDICTION_DRAWS)
 
     @cached_property
     def mean(self) -> np.ndarray:
-        return self.posterior.averaged().predictors(self.points, np.zeros(1, int), None)[..., 0]
+        return self.posterior.averaged().predictors(self.points, np.zeros(1, int), False)[..., 0]
 
     def estimate(self, function: RowFunction, averaged: bool, with_se: bool) -> tuple[np.ndarray, np.ndarray]:
-        values = self.posterior.values(function, self.points, self._draws, self._random)
+        values = self.posterior.values(function, self.points, self._draws)
         return values.mean(axis=1), values.std(axis=1)
 
     def log_predictive_density(self, log_density: RowFunction, data: Mapping[str, np.ndarray]) -> np.ndarray:
-        values = self.posterior.values(log_density, replace(self.points, data=data), self._draws, self._random)
+        values = self.posterior.values(log_density, replace(self.points, data=data), self._draws)
         return logsumexp(values, axis=1) - np.log(len(self._draws))
 
 

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._derivatives import RowFunction
 from ..laplace._optimiser import Optimum
 from ..laplace._problem import Problem
 from ..linalg._dense import one_thread, ridged_cholesky
@@ -14,14 +13,11 @@ from ..linalg._design import Coded, Dense, Design
 from ._nuts import run_nuts
 from ._posterior import Posterior
 
-Parts = tuple[RowFunction, RowFunction | None]
-"""The log density as a sum. The second reads only ``y`` and the predictors that are the same for every row."""
 
-
-def sample(problem: Problem, parts: Parts, optimum: Optimum, chains: int, draws: int, seed: int) -> Posterior:
+def sample(problem: Problem, optimum: Optimum, chains: int, draws: int, seed: int) -> Posterior:
     """By NUTS, given the posterior mode, in coordinates that the Laplace approximation makes standard normal."""
     with one_thread():
-        target = _Target(problem, parts, optimum)
+        target = _Target(problem, optimum)
         run = run_nuts(target.potential, target.arrays, len(target.arrays["centre"]), chains, draws, seed)
         unpacked = [
             target.unpack(position, target.arrays, np) for position in run.positions.reshape(chains * draws, -1)
@@ -40,7 +36,7 @@ class _Target:
     removes the funnel at a small SD; between the two, the share of its values that the data determine decides.
     """
 
-    def __init__(self, problem: Problem, parts: Parts, optimum: Optimum) -> None:
+    def __init__(self, problem: Problem, optimum: Optimum) -> None:
         assert problem.prior is not None
         self.problem, self.prior, self.n_parameters = problem, problem.prior, len(optimum.covariance)
         (mode,) = optimum.point.modes
@@ -64,8 +60,8 @@ class _Target:
             sensitivity[np.arange(len(following)), self.sd_places] -= following * mode.latent_values
             root[self.n_parameters :, : self.n_parameters] = sensitivity @ outer
         self.designs = [_quickest(design) for design in (*problem.designs, *(e.design for e in problem.effects))]
-        self.is_constant = [_is_constant(k, problem) for k in range(len(problem.designs))]
-        self.parts, (distinct, places) = parts, np.unique(problem.data["y"], return_inverse=True)
+        self.is_constant = [k in problem.dispersions and problem.is_constant(k) for k in range(len(problem.designs))]
+        distinct, places = np.unique(problem.data["y"], return_inverse=True)
         self.arrays: dict[str, Any] = {
             "distinct": (distinct, np.bincount(places, problem.weights)),
             "centre": np.concatenate([optimum.point.parameters, mode.latent_values]),
@@ -99,7 +95,7 @@ class _Target:
                 predictors[k] += own[span][block[0]] * block[1] if len(block) == 2 else block[0] @ own[span]
         # A dispersion that is the same for every row is worked out once.
         predictors = [coefficients[k][0] if same else predictors[k] for k, same in enumerate(self.is_constant)]
-        (by_row, by_value), (distinct, times) = self.parts, arrays["distinct"]
+        (by_row, by_value), (distinct, times) = problem.parts, arrays["distinct"]
         shared = (times * by_value(predictors, {"y": distinct})).sum() if by_value else 0.0
         return rest - shared - (arrays["weights"] * by_row(predictors, arrays["data"])).sum()
 
@@ -111,9 +107,3 @@ def _quickest(design: Design) -> Design:
 
 def _as_arrays(design: Design) -> list[tuple[np.ndarray, ...]]:
     return [(b.codes.astype(np.int32), b.values) if isinstance(b, Coded) else (b.values,) for b in design.blocks]
-
-
-def _is_constant(k: int, problem: Problem) -> bool:
-    design = problem.designs[k]
-    is_intercept = design.width == 1 and isinstance(design.blocks[0], Dense) and (design.blocks[0].values == 1).all()
-    return bool(k and is_intercept and not problem.offsets[k].any() and all(e.predictor != k for e in problem.effects))
