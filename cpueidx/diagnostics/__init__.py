@@ -9,7 +9,6 @@ from .. import _lazy_exports
 
 if TYPE_CHECKING:
     from ._anova import bait_loss_anova
-    from ._checks import mixing_checks, run_checks
     from ._comparison import compare_models
     from ._cross_validation import cross_validate
     from ._deviance import deviance_explained
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from ._replicates import dispersion_test, predictive_checks, zero_test
     from ._residuals import residuals
     from ._result import Diagnostic
+    from ._scores import predictive_scores
     from ._selection import Selection, select_terms
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

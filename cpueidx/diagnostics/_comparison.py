@@ -1,20 +1,17 @@
 """AIC and BIC over candidate models."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
 from ..io import InputError, require_choice, rows_of, warn
-
-if TYPE_CHECKING:
-    from ..models import IndexEstimator
+from ._result import Diagnosable
 
 
 def compare_models(
-    candidates: "Mapping[str, IndexEstimator] | Iterable[IndexEstimator]",
+    candidates: Mapping[str, Diagnosable] | Iterable[Diagnosable],
     sets: pd.DataFrame,
     *,
     sort_by: str = "bic",
@@ -42,7 +39,7 @@ def compare_models(
     return table.sort_values(sort_by, kind="stable", ignore_index=True)
 
 
-def fit_to_common_sets(candidates: "Mapping[str, IndexEstimator]", sets: pd.DataFrame) -> "dict[str, IndexEstimator]":
+def fit_to_common_sets(candidates: Mapping[str, Diagnosable], sets: pd.DataFrame) -> dict[str, Diagnosable]:
     fits = {name: clone(candidate).fit(sets) for name, candidate in candidates.items()}
     used = np.array([fit._used for fit in fits.values()])
     common = used.all(axis=0)
@@ -51,7 +48,7 @@ def fit_to_common_sets(candidates: "Mapping[str, IndexEstimator]", sets: pd.Data
     return {name: fit if fit.n_sets_ == common.sum() else clone(fit).fit(sets[common]) for name, fit in fits.items()}
 
 
-def require_same_observations(fits: "Mapping[str, IndexEstimator]") -> None:
+def require_same_observations(fits: Mapping[str, Diagnosable]) -> None:
     (first, reference), *others = ((name, fit._observed().observations) for name, fit in fits.items())
     for name, observations in others:
         if not np.array_equal(observations, reference):

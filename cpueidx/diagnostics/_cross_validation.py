@@ -1,27 +1,19 @@
 """How well a model predicts sets, vessels, years or places that it has not seen."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from ..fitting import Observed, Stations
-from ..formula import Factor
 from ..inference import run_batch
-from ..io import InputError, counted, label, labels, resolve_column, warn
-from ._result import Diagnostic
-
-if TYPE_CHECKING:
-    from ..fitting import Fit
-    from ..models import IndexEstimator
-
-_N_STAND_INS = 24
+from ..io import InputError, counted, labels, resolve_column, warn
+from ._result import Diagnosable, Diagnostic
 
 
 def cross_validate(
-    model: "IndexEstimator",
+    model: Diagnosable,
     *,
     by: str = "row",
     n_folds: int = 5,
@@ -78,46 +70,12 @@ def _groups(fit: Observed, by: str, block_km: float | None) -> np.ndarray:
     return np.unique(blocks, axis=0, return_inverse=True)[1]
 
 
-def _held_out(model: "IndexEstimator", held: np.ndarray) -> tuple[pd.DataFrame, str]:
-    if hasattr(model, "_held_out"):
-        return model._held_out(held)
-    whole, refit = model._fitted(), model._refitted(~held)
-    table, data = whole.sets[held], {name: values[held] for name, values in whole.data.items()}
-    unknown = _unknown_levels(refit._fitted(), table)
-    is_new = np.any([np.zeros(len(table), bool), *(marked for marked, _ in unknown.values())], axis=0)
-    density, expected = np.full((2, _N_STAND_INS, len(table)), np.nan)
-    for turn in range(_N_STAND_INS if is_new.any() else 1):
-        rows = np.flatnonzero(is_new | (turn == 0))
-        changed = table.assign(**{c: table[c].mask(marked, known[turn]) for c, (marked, known) in unknown.items()})
-        located, own = refit._fitted().locate(changed.iloc[rows]), {name: values[rows] for name, values in data.items()}
-        density[turn:, rows] = refit._log_densities(located, own)
-        expected[turn:, rows] = whole.family.distribution(refit._fitted().predictors(located), own).mean()
-    defined = np.isfinite(density)
-    scored = defined.any(axis=0)
-    shares = defined[:, scored] / defined[:, scored].sum(axis=0)
-    columns = {
-        "log_density": logsumexp(np.nan_to_num(density[:, scored], nan=-np.inf), axis=0, b=shares),
-        "error": data["y"][scored] - (shares * expected[:, scored]).sum(axis=0),
-    }
-    notes = ["the refit failed its checks"] * (not refit.converged_)
-    notes += [f"{counted((~scored).sum(), 'set')} had a mix of levels with no estimate"] * (not scored.all())
-    return pd.DataFrame(columns | {"is_new": is_new[scored], "weight": whole.weights[held][scored]}), "; ".join(notes)
-
-
-def _unknown_levels(fit: "Fit", table: pd.DataFrame) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """For each fixed factor, the rows at a level with no finite estimate, and an even spread of levels with one."""
-    predictors = [predictor for model in fit.models for predictor in model.predictors]
-    factors = [
-        v.column for p in predictors for v in p.variables.values() if isinstance(v, Factor) and v.inner.kind == "name"
-    ]
-    finite = fit.by_set([np.all([p.fitted.limits == 0 for p in m.predictors], axis=0) for m in fit.models])
-    result = {}
-    for column in dict.fromkeys([*factors, *["year"] * fit.depends_on_year]):
-        known = fit.sets[column][finite | ~finite.any()].drop_duplicates().sort_values(key=lambda v: v.map(label))
-        marked = ~table[column].isin(known).to_numpy()
-        if marked.any():
-            result[column] = marked, known.to_numpy()[np.arange(_N_STAND_INS) * len(known) // _N_STAND_INS]
-    return result
+def _held_out(model: Diagnosable, is_held_out: np.ndarray) -> tuple[pd.DataFrame, str]:
+    scores, refit = model._held_out(is_held_out)
+    notes = [] if refit.converged_ else ["the refit failed its checks"]
+    if n_lost := is_held_out.sum() - len(scores):
+        notes.append(f"{counted(n_lost, 'set')} had a mix of levels with no estimate")
+    return scores, "; ".join(notes)
 
 
 def _summary(sets: pd.DataFrame) -> dict[str, float]:

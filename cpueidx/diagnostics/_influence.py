@@ -1,23 +1,18 @@
 """How far each term moves the index from the nominal rate, after Bentley and others (2012)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from ..fitting import Fit, Solution
 from ..formula import YEAR, Formula, FormulaTerm, grouping, is_factor, term_label
 from ..inference import Coded, Design
 from ..io import InputError, labels, listed, numbers
-from ._result import Diagnostic
-
-if TYPE_CHECKING:
-    from ..fitting import Fit, Solution
-    from ..models import IndexEstimator
+from ._result import Diagnosable, Diagnostic
 
 _N_BINS = 10
 
 
-def influence(model: "IndexEstimator") -> Diagnostic:
+def influence(model: Diagnosable) -> Diagnostic:
     """How much each term's mix of sets raised or lowered each year's nominal rate.
 
     A row has a ``term`` and a ``year``; ``log_influence``, the year's mean of the term's effect less that of all sets;
@@ -35,7 +30,7 @@ def influence(model: "IndexEstimator") -> Diagnostic:
     return Diagnostic(pd.concat(tables, ignore_index=True) if tables else empty, "influence")
 
 
-def coefficient_distribution(model: "IndexEstimator", term: str) -> Diagnostic:
+def coefficient_distribution(model: Diagnosable, term: str) -> Diagnostic:
     """The coefficient-distribution-influence plot of a term: its effects, where each year's sets fell, and the result.
 
     A numeric covariate is cut into ten bins. A row has a ``level`` with its centred ``effect`` and that effect's
@@ -47,7 +42,7 @@ def coefficient_distribution(model: "IndexEstimator", term: str) -> Diagnostic:
     name = next((name for name in (*asked, f"(1 | {term})") if name in terms), None)
     if name is None:
         raise InputError(
-            f"The model has no term {term!r}. Use {listed(terms, joiner='or') or 'a model with covariates'}."
+            f"The model has no term {term!r}. Use {listed(terms, joiner='or') or 'a solution with covariates'}."
         )
     effect = _effects(fit)[name]
     usable = np.isfinite(effect)
@@ -65,31 +60,37 @@ def coefficient_distribution(model: "IndexEstimator", term: str) -> Diagnostic:
     return Diagnostic(table.astype({"level": str}), "coefficient_distribution", term=name, ordered=level.ordered)
 
 
-def varying_terms(fit: "Fit") -> list[FormulaTerm]:
+def varying_terms(fit: Fit) -> list[FormulaTerm]:
     """The first predictor's terms other than the year."""
-    return [term for term in fit.specification.formulas[0].terms if term != (YEAR,)]
+    return [term for term in fit.model.formulas[0].terms if term != (YEAR,)]
 
 
-def _effects(fit: "Fit") -> dict[str, np.ndarray]:
+def _effects(fit: Fit) -> dict[str, np.ndarray]:
     """Each term's centred effect on the first predictor, set by set; not a number where that is infinite."""
-    usable = fit.by_set([model.predictors[0].informative for model in fit.models])
+    usable = fit.by_set([solution.predictors[0].informative for solution in fit.solutions])
     terms = {term_label(term): term for term in varying_terms(fit)} | ({"field": ()} if fit.has_field else {})
-    effects = {name: fit.by_set([_effect(model, term) for model in fit.models]) for name, term in terms.items()}
+    effects = {
+        name: fit.by_set([_effect(solution, term) for solution in fit.solutions]) for name, term in terms.items()
+    }
     weights = fit.weights * usable
     return {name: np.where(usable, e - weights @ e / (weights.sum() or 1.0), np.nan) for name, e in effects.items()}
 
 
-def _effect(model: "Solution", term: FormulaTerm) -> np.ndarray:
+def _effect(solution: Solution, term: FormulaTerm) -> np.ndarray:
     """The empty term stands for the field."""
-    fixed = model.problem.designs[0].dot(model.estimates[model.problem.spans[0]] * _columns(model, term) * bool(term))
-    return fixed + sum(model.contribution(part) for part in model.parts if part.predictor == 0 and part.term == term)
+    fixed = solution.problem.designs[0].dot(
+        solution.estimates[solution.problem.spans[0]] * _columns(solution, term) * bool(term)
+    )
+    return fixed + sum(
+        solution.contribution(part) for part in solution.terms if part.predictor == 0 and part.written == term
+    )
 
 
-def _columns(model: "Solution", term: FormulaTerm) -> np.ndarray:
-    return np.array([own == term for own in model.predictors[0].term_of_column], dtype=bool)
+def _columns(solution: Solution, term: FormulaTerm) -> np.ndarray:
+    return np.array([own == term for own in solution.predictors[0].term_of_column], dtype=bool)
 
 
-def _by_year(fit: "Fit", effect: np.ndarray) -> pd.Series:
+def _by_year(fit: Fit, effect: np.ndarray) -> pd.Series:
     sums = (
         pd.DataFrame({"sum": fit.weights * effect, "weight": fit.weights}, index=fit.set_years)
         .dropna()
@@ -99,9 +100,9 @@ def _by_year(fit: "Fit", effect: np.ndarray) -> pd.Series:
     return sums["sum"] / sums["weight"]
 
 
-def _levels(fit: "Fit", term: FormulaTerm) -> pd.Categorical:
+def _levels(fit: Fit, term: FormulaTerm) -> pd.Categorical:
     """The term's factor levels or, in order, bins of its numeric column."""
-    columns = dict.fromkeys(fit.specification.columns[name] for node in term for name in node.names())
+    columns = dict.fromkeys(fit.model.columns[name] for node in term for name in node.names())
     parts = []
     for column in columns:
         unordered = bool(grouping(term)) or is_factor(fit.sets, column)
@@ -118,13 +119,15 @@ def _levels(fit: "Fit", term: FormulaTerm) -> pd.Categorical:
     return parts[0] if len(parts) == 1 else pd.Categorical(list(map(":".join, zip(*parts, strict=True))))
 
 
-def _effect_errors(fit: "Fit", term: FormulaTerm, level: pd.Categorical, usable: np.ndarray) -> np.ndarray:
+def _effect_errors(fit: Fit, term: FormulaTerm, level: pd.Categorical, usable: np.ndarray) -> np.ndarray:
     """Of each level's centred effect, for a term that has only fixed coefficients."""
-    model = fit.models[0]
-    if fit.per_year or any(part.term == term for part in model.parts):
+    solution = fit.solutions[0]
+    if fit.per_year or any(part.written == term for part in solution.terms):
         return np.full(len(level.categories), np.nan)
     members = Design(len(level), [Coded(level.codes.astype(np.intp), 1.0 * usable, len(level.categories))])
-    sums, totals = members.cross(fit.weights, model.problem.designs[0]), members.transpose_dot(fit.weights)
-    contrasts = (sums / np.maximum(totals, 1e-300)[:, None] - sums.sum(axis=0) / totals.sum()) * _columns(model, term)
-    span = model.problem.spans[0]
-    return np.sqrt(np.einsum("ij,jk,ik->i", contrasts, model.covariance[span, span], contrasts))
+    sums, totals = members.cross(fit.weights, solution.problem.designs[0]), members.transpose_dot(fit.weights)
+    contrasts = (sums / np.maximum(totals, 1e-300)[:, None] - sums.sum(axis=0) / totals.sum()) * _columns(
+        solution, term
+    )
+    span = solution.problem.spans[0]
+    return np.sqrt(np.einsum("ij,jk,ik->i", contrasts, solution.covariance[span, span], contrasts))

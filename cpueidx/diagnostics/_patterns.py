@@ -1,7 +1,7 @@
 """Looking for pattern in the quantile residuals."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,12 @@ from ..fitting import Stations
 from ..formula import is_factor
 from ..io import InputError, header_of, labels, numbers, position_columns, resolve_column, row_numbers
 from ._residuals import residuals as residuals_of
-from ._result import Diagnostic
-
-if TYPE_CHECKING:
-    from ..models import IndexEstimator
+from ._result import Diagnosable, Diagnostic
 
 _MAX_TREE_LEVELS = 60
 
 
-def residual_plots(model: "IndexEstimator", *, seed: Any = 0) -> Diagnostic:
+def residual_plots(model: Diagnosable, *, seed: Any = 0) -> Diagnostic:
     """Each set's ``line``, ``year``, ``observed`` and ``fitted`` catch, and ``quantile`` and ``pearson`` residuals."""
     fit = model._observed()
     columns = {"line": row_numbers(fit.sets), "year": fit.set_years, "observed": fit.data["y"]}
@@ -32,7 +29,7 @@ def residual_plots(model: "IndexEstimator", *, seed: Any = 0) -> Diagnostic:
     return Diagnostic(pd.DataFrame(columns), "residuals", expected=drawn)
 
 
-def morans_i(model: "IndexEstimator", *, n_neighbours: int = 8, seed: Any = 0) -> Diagnostic:
+def morans_i(model: Diagnosable, *, n_neighbours: int = 8, seed: Any = 0) -> Diagnostic:
     """Are residuals alike at neighbouring positions within a year? If so, the model's intervals are too narrow.
 
     Sets at one position are pooled. The table has ``year``, ``n_positions``, ``morans_i``, and with no pattern its
@@ -64,7 +61,7 @@ def _moran(sites: np.ndarray, values: np.ndarray, n_neighbours: int) -> tuple[fl
 
 
 def residual_tree(
-    model: "IndexEstimator", covariates: Sequence[str] = (), *, max_leaves: int = 8, seed: int = 0
+    model: Diagnosable, covariates: Sequence[str] = (), *, max_leaves: int = 8, seed: int = 0
 ) -> Diagnostic:
     """A regression tree of the residuals on year, position, the model's covariates and any others named.
 

@@ -2,25 +2,21 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..fitting import WITHOUT_FIELD
+from ..fitting import WITHOUT_FIELD, Fit
 from ..formula import YEAR, FormulaTerm, term_label
 from ..inference import run_batch
 from ..io import InputError, warn
 from ._deviance import deviance_explained
 from ._influence import varying_terms
-from ._result import Diagnostic
-
-if TYPE_CHECKING:
-    from ..fitting import Fit
-    from ..models import IndexEstimator
+from ._result import Diagnosable, Diagnostic
 
 
-def step_indices(model: "IndexEstimator", *, n_jobs: int | None = None, **index_options: Any) -> Diagnostic:
+def step_indices(model: Diagnosable, *, n_jobs: int | None = None, **index_options: Any) -> Diagnostic:
     """The index refitted as each term is added, in the formula's order, and then any field.
 
     A row has a ``step`` and a ``year``; ``index``, scaled to a geometric mean of 1 as influ does, with bounds
@@ -29,7 +25,7 @@ def step_indices(model: "IndexEstimator", *, n_jobs: int | None = None, **index_
     are no zeros. ``index_options`` go to ``index``.
     """
     fit = model._fitted()
-    formula, terms = fit.specification.formulas[0], varying_terms(fit)
+    formula, terms = fit.model.formulas[0], varying_terms(fit)
     year: list[FormulaTerm] = [(YEAR,)] * (("year" in fit.sets and len(fit.years) > 1) or (YEAR,) in formula.terms)
     no_field = WITHOUT_FIELD if fit.has_field and "field" in model.get_params() else {}
     formula = replace(formula, fields=())
@@ -45,7 +41,7 @@ def step_indices(model: "IndexEstimator", *, n_jobs: int | None = None, **index_
 
 
 def retrospective(
-    model: "IndexEstimator", *, n_years: int = 5, n_jobs: int | None = None, **index_options: Any
+    model: Diagnosable, *, n_years: int = 5, n_jobs: int | None = None, **index_options: Any
 ) -> Diagnostic:
     """The index refitted with the last year peeled off, then the last two, and so on.
 
@@ -83,7 +79,7 @@ def _gathered(names: list[Any], jobs: list[Any], label: str, n_jobs: int | None)
     return tables
 
 
-def _step(model: "IndexEstimator", changes: dict[str, Any], index_options: dict[str, Any]) -> pd.DataFrame:
+def _step(model: Diagnosable, changes: dict[str, Any], index_options: dict[str, Any]) -> pd.DataFrame:
     refit = model._refitted(**changes)
     index, covariance = refit.index(**index_options, return_covariance=True)
     positive = (index["estimate"] > 0).to_numpy()
@@ -97,9 +93,9 @@ def _step(model: "IndexEstimator", changes: dict[str, Any], index_options: dict[
     return table.assign(**figures, deviance_explained=deviance_explained(refit), converged=refit.converged_)
 
 
-def _unstandardised(fit: "Fit") -> pd.DataFrame:
+def _unstandardised(fit: Fit) -> pd.DataFrame:
     catch, effort = fit.catch_and_effort
-    rate = pd.Series(catch / effort if fit.measure.nominal or fit.specification.formulas[0].offsets else catch)
+    rate = pd.Series(catch / effort if fit.measure.nominal or fit.model.formulas[0].offsets else catch)
     if (rate > 0).all():
         logs = np.log(rate).groupby(fit.set_years).mean()
         index = np.exp(logs - logs.mean())
@@ -109,7 +105,7 @@ def _unstandardised(fit: "Fit") -> pd.DataFrame:
     return pd.DataFrame({"year": index.index, "index": index.to_numpy()})
 
 
-def _peeled(model: "IndexEstimator", last_year: int, index_options: dict[str, Any]) -> pd.DataFrame:
+def _peeled(model: Diagnosable, last_year: int, index_options: dict[str, Any]) -> pd.DataFrame:
     kept = model._observed().set_years <= last_year
     refit = model if kept.all() else model._refitted(kept)
     return refit.index(**index_options)[["year", "relative"]].assign(converged=refit.converged_)

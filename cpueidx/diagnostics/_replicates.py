@@ -1,16 +1,13 @@
 """Tests that set the data beside replicates drawn from the fitted model."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..io import InputError
-from ._result import Diagnostic
-
-if TYPE_CHECKING:
-    from ..models import IndexEstimator
+from ._result import Diagnosable, Diagnostic
 
 _Statistic = Callable[[np.ndarray, np.ndarray], Any]
 """Of the catches and their weights."""
@@ -26,12 +23,12 @@ _CATCHES: dict[str, _Statistic] = {
 }
 
 
-def zero_test(model: "IndexEstimator", *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
+def zero_test(model: Diagnosable, *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
     """Are there more or fewer zeros than the model gives? The table is that of ``predictive_checks``."""
     return _compared(model, _ZEROS, n_replicates, seed)
 
 
-def predictive_checks(model: "IndexEstimator", *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
+def predictive_checks(model: Diagnosable, *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
     """McKechnie and Hoyle's checks: the zeros, the total catch and the positive catches, beside replicates.
 
     After MCMC each replicate has its own draw of the parameters; otherwise it has the estimates. The table has
@@ -41,7 +38,7 @@ def predictive_checks(model: "IndexEstimator", *, n_replicates: int = 500, seed:
     return _compared(model, _ZEROS | _CATCHES, n_replicates, seed, with_positives=True)
 
 
-def dispersion_test(model: "IndexEstimator", *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
+def dispersion_test(model: Diagnosable, *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
     """Do catches vary more or less than the model says? A ``ratio`` above 1 means that its intervals are too narrow.
 
     The statistic is Pearson's, over its degrees of freedom. The table is that of ``predictive_checks``.
@@ -59,7 +56,7 @@ def dispersion_test(model: "IndexEstimator", *, n_replicates: int = 500, seed: A
     return _result({"Pearson dispersion": (observed, replicated)})
 
 
-def _replicates(model: "IndexEstimator", n_replicates: int, seed: Any) -> Any:
+def _replicates(model: Diagnosable, n_replicates: int, seed: Any) -> Any:
     if n_replicates < 20:
         raise InputError(f"n_replicates is {n_replicates}, but a test needs at least 20.")
     fit, random = model._observed(), np.random.default_rng(seed)
@@ -69,7 +66,7 @@ def _replicates(model: "IndexEstimator", n_replicates: int, seed: Any) -> Any:
 
 
 def _compared(
-    model: "IndexEstimator",
+    model: Diagnosable,
     statistics: Mapping[str, _Statistic],
     n_replicates: int,
     seed: Any,

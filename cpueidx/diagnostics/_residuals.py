@@ -1,25 +1,23 @@
 """Residuals of the fitted sets."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..families import Distribution
+from ..fitting import Fit
 from ..inference import evaluate, saturated
 from ..io import require_choice
-
-if TYPE_CHECKING:
-    from ..families import Distribution
-    from ..fitting import Fit
 
 
 def residuals(
     fit: Any,
     kind: str,
     seed: Any = 0,
-    distribution: "Callable[..., Distribution] | None" = None,
+    distribution: Callable[..., Distribution] | None = None,
     observed: np.ndarray | None = None,
 ) -> pd.Series:
     """Of the family's response, or of other observations with their own distribution."""
@@ -43,13 +41,13 @@ def residuals(
     return pd.Series(values, index=fit.sets.index, name=f"{kind}_residual")
 
 
-def unit_deviances(fit: "Fit", predictors: np.ndarray) -> np.ndarray:
+def unit_deviances(fit: Fit, predictors: np.ndarray) -> np.ndarray:
     """Twice each set's log-likelihood short of the most it could be, with the family's dispersion held."""
-    best = saturated(fit.family.log_density, predictors, fit.family.located, fit.data)
+    best = saturated(fit.family.log_density, predictors, fit.family.location, fit.data)
     return 2.0 * np.maximum(best - evaluate(fit.family.log_density, predictors, fit.data), 0.0)
 
 
-def _quantile_residuals(distribution: "Distribution", y: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _quantile_residuals(distribution: Distribution, y: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """A uniform draw across the jump that the distribution function makes at y, as a normal quantile.
 
     Each tail is worked out from its own end, so a far outlier keeps its size until the probability underflows.

@@ -1,12 +1,16 @@
 """What a diagnostic returns."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+Diagnosable: TypeAlias = Any
+"""A fitted estimator. Diagnostics read its ``_observed`` sets, or its ``_fitted`` model, and ask it for refits."""
 
 
 class Diagnostic:

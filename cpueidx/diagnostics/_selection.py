@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,7 @@ from ..formula import YEAR, Formula, FormulaTerm, term_label
 from ..inference import run_batch
 from ..io import InputError, as_sets, holding_messages, listed, require_choice
 from ._deviance import deviance_explained
-from ._result import Diagnostic
-
-if TYPE_CHECKING:
-    from ..models import IndexEstimator
+from ._result import Diagnosable, Diagnostic
 
 CRITERIA = ("aic", "bic", "dic", "deviance")
 
@@ -29,7 +26,7 @@ class Selection(Diagnostic):
 
 
 def select_terms(
-    estimator: "IndexEstimator",
+    estimator: Diagnosable,
     sets: pd.DataFrame,
     *,
     direction: str = "forward",
@@ -58,7 +55,7 @@ def select_terms(
     with holding_messages():
         whole = clone(estimator).set_params(**({"bayes": False} if hasattr(estimator, "bayes") else {})).fit(sets)
     whole.set_params(**estimator.get_params())
-    formula = whole._fitted().specification.formulas[0]
+    formula = whole._fitted().model.formulas[0]
     kept = _kept_terms(formula, keep)
     forward, sign = direction == "forward", -1.0 if criterion == "deviance" else 1.0
     threshold = (0.01 if criterion == "deviance" else 0.0) if threshold is None else threshold
@@ -106,7 +103,7 @@ def _moves(
     return {f"- {term_label(term)}": current - {term} for term in loose}
 
 
-def _scored(whole: "IndexEstimator", formula: str, criterion: str) -> dict[str, Any]:
+def _scored(whole: Diagnosable, formula: str, criterion: str) -> dict[str, Any]:
     refit = whole._refitted(formula=formula)
     value = deviance_explained(refit) if criterion == "deviance" else getattr(refit, f"{criterion}_")
     figures = {"n_parameters": refit.n_parameters_, "log_likelihood": refit.log_likelihood_, criterion: value}

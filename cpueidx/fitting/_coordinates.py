@@ -1,7 +1,8 @@
 """The plane on which one fit measures distance, and putting any table's positions on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,13 @@ class Coordinates:
                 "Look for a position that is far astray, or choose another with --crs."
             )
         return coordinates
+
+    def state(self) -> dict[str, Any]:
+        return vars(self) | {"plane": self.plane and self.plane.crs}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "Coordinates":
+        return cls(**{**state, "plane": state["plane"] and Plane(state["plane"])})
 
     def columns(self, table: pd.DataFrame) -> tuple[str, ...]:
         """The two columns of a table that hold its positions."""

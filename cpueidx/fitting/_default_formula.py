@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ..formula import CONSTANT, Formula, Node, evaluate_expression, is_factor
 from ..io import find_column, has_role, labels, listed, numbers, remark, require_columns, simplified, warn
+from ..terms import unlinked_years
 
 _MAX_LEVELS, _MAX_BLANK = 1_000, 0.1
 
@@ -52,15 +51,6 @@ def default_formula(sets: pd.DataFrame, presence: bool) -> Formula:
     return formula.with_terms([formula.terms[0], *factors, *formula.terms[1:]])
 
 
-def unlinked_years(codes: np.ndarray, years: np.ndarray) -> list[list[int]]:
-    """The groups of years that no level of a factor joins; just one if they are all linked."""
-    distinct, places = np.unique(years, return_inverse=True)
-    size = len(distinct) + codes.max() + 1
-    links = coo_array((np.ones(len(codes)), (places, len(distinct) + codes)), (size, size))
-    groups = connected_components(links, directed=False)[1][: len(distinct)]
-    return [distinct[groups == group].astype(int).tolist() for group in np.unique(groups)]
-
-
 def presence_formula(formula: Formula, sets: pd.DataFrame, columns: dict[str, str]) -> Formula:
     """The mean's terms for the chance of any catch. That chance is not proportional to effort, so offsets are freed."""
     complete = sets.dropna(subset=[columns[name] for offset in formula.offsets for name in offset.names()])
@@ -69,7 +59,7 @@ def presence_formula(formula: Formula, sets: pd.DataFrame, columns: dict[str, st
     ]
     freed = [(offset if offset.kind in ("name", "call") else Node("call", "I", (offset,)),) for offset in varying]
     terms = tuple(dict.fromkeys([*formula.terms, *freed]))
-    return replace(CONSTANT, intercept=formula.intercept, terms=terms)
+    return replace(CONSTANT, intercept=formula.intercept, terms=terms, fields=formula.fields)
 
 
 def _named(sets: pd.DataFrame, column: str) -> Node:

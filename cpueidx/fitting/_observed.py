@@ -52,32 +52,39 @@ def ratio_of_sums(sums: np.ndarray) -> np.ndarray:
     return sums[0] / sums[1]
 
 
+@dataclass(frozen=True, eq=False)
 class Observed:
     """``data["y"]`` is the response, made from the columns ``responses``. A model also reads ``covariates``.
 
     ``lost_years`` explains each year that lost all its sets. A subclass that has a model says what it ``expected``.
     """
 
-    has_field = False
-    n_coefficients = 0
-    """How many the mean's estimates have used up of the degrees of freedom."""
+    measure: Measure
+    sets: pd.DataFrame
+    data: Mapping[str, np.ndarray]
+    weights: np.ndarray
+    covariates: Sequence[str]
+    responses: Sequence[str]
+    crs: str | None
+    lost_years: Mapping[int, Sequence[str]]
+    known_coordinates: Coordinates | None
 
-    def __init__(
-        self,
-        measure: Measure,
-        sets: pd.DataFrame,
-        data: Mapping[str, np.ndarray],
-        weights: np.ndarray,
-        covariates: Sequence[str] = (),
-        responses: Sequence[str] = (),
-        crs: str | None = None,
-        lost_years: Mapping[int, str] | None = None,
-    ) -> None:
-        self.measure, self.covariates, self.responses = measure, list(covariates), list(responses)
-        self.sets, self.data, self.weights, self.crs = sets, data, weights, crs
-        self.lost_years = {year: [note] for year, note in (lost_years or {}).items()}
-        self.set_years = numbers(sets, "year").astype(int)
-        self.years = [int(year) for year in np.unique(self.set_years)]
+    @cached_property
+    def set_years(self) -> np.ndarray:
+        return numbers(self.sets, "year").astype(int)
+
+    @cached_property
+    def years(self) -> list[int]:
+        return np.unique(self.set_years).tolist()
+
+    @property
+    def has_field(self) -> bool:
+        return False
+
+    @property
+    def n_coefficients(self) -> int:
+        """How many of the degrees of freedom the mean's estimates have used up."""
+        return 0
 
     def expected(self, random: np.random.Generator | None = None) -> Distribution:
         """Of each set's response. With ``random``, any latent values are drawn given the data."""
@@ -96,6 +103,8 @@ class Observed:
     @cached_property
     def coordinates(self) -> Coordinates:
         """Made when it is first needed, as a model with no field may never need it."""
+        if self.known_coordinates:
+            return self.known_coordinates
         axes = position_columns(self.sets) or ("longitude", "latitude")
         require_columns(self.sets, axes)
         require_valid(self.sets, axes)

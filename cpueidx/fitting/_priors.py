@@ -1,6 +1,6 @@
 """Priors, written as text such as ``"normal(0, 10)"``. The defaults are those of McKechnie and Hoyle (2013)."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -11,7 +11,7 @@ import numpy as np
 from ..formula import Factor, constant, parse
 from ..inference import ParameterPrior
 from ..io import InputError, listed, warn
-from ..terms import FixedPredictor
+from ..terms import FixedPredictor, Parameter
 
 # Log densities less their constants. Those of a positive value are densities of x, its log.
 _ANY_VALUE: dict[str, tuple[str, Callable[..., Any]]] = {
@@ -62,36 +62,41 @@ class Sampling:
         return cls(dict(priors or {}), int(chains), int(draws), int(seed))
 
 
-def chosen_priors(names: Sequence[str], given: Mapping[str, str]) -> list[tuple[str, str]]:
+def chosen_priors(parameters: Sequence[Parameter], given: Mapping[str, str]) -> list[tuple[str, str]]:
     """For each parameter, the most particular key that names it, and that key's prior."""
-    keys = [[name, *_natural_keys(name), "coefficients"] for name in names]
+    keys = list(map(_keys, parameters))
     for key in given.keys() - {key for own in keys for key in own}:
         usual = sorted({next(key for key in own if key in DEFAULTS) for own in keys})
         raise InputError(
-            f"There is no parameter {key!r} for a prior. Use {listed(usual)}, or a name like {names[0]!r}."
+            f"There is no parameter {key!r} for a prior. Use {listed(usual)}, or a name like {parameters[0].name!r}."
         )
     priors = DEFAULTS | dict(given)
     return [next((key, priors[key]) for key in own if key in priors) for own in keys]
 
 
-def sampling_prior(
-    names: Sequence[str], predictors: Sequence[FixedPredictor], given: Mapping[str, str]
-) -> ParameterPrior:
-    chosen = chosen_priors(names, given)
+def joint_prior(
+    parameters: Sequence[Parameter],
+    predictors: Sequence[FixedPredictor],
+    fixed: Collection[str],
+    sampling: Sampling | None,
+) -> ParameterPrior | None:
+    """A parameter's own prior holds either way. Under MCMC the others have one too."""
+    if not sampling:
+        terms = [(np.array([n]), own.prior) for n, own in enumerate(parameters) if own.prior and own.name not in fixed]
+        return ParameterPrior(np.eye(len(parameters)), terms) if terms else None
+    chosen, names = chosen_priors(parameters, sampling.priors), ["coefficients", *(own.name for own in parameters)]
     terms = [
-        (
-            np.flatnonzero([own == choice for own in chosen]),
-            _log_density(*choice, choice[0] in ("coefficients", *names)),
-        )
+        (np.flatnonzero([own == choice for own in chosen]), _log_density(*choice, choice[0] in names))
         for choice in dict.fromkeys(chosen)
     ]
-    return ParameterPrior(_centring(len(names), predictors), terms)
+    return ParameterPrior(_centring(len(parameters), predictors), terms)
 
 
-def _natural_keys(name: str) -> list[str]:
+def _keys(parameter: Parameter) -> list[str]:
     """``log_sd[vessel]`` takes the prior of ``sd[vessel]`` or of ``sd``."""
-    natural = name.removeprefix("log_")
-    return [natural, natural.partition("[")[0]] if natural.partition("[")[0] in DEFAULTS else []
+    general = parameter.kind if parameter.kind == "sd" else parameter.natural_name
+    natural = [parameter.natural_name, general] if general in DEFAULTS else []
+    return [parameter.name, *natural, "coefficients"]
 
 
 def _log_density(key: str, text: str, any_value: bool) -> Callable[[Any, Any], Any]:

@@ -4,85 +4,62 @@ On a mesh, a range that runs to zero takes the SD to infinity, and leaves indepe
 runs to zero leaves the range with nothing to measure. Either way the Hessian, and every SE with it, means nothing.
 """
 
-from dataclasses import replace
+from collections.abc import Collection
 
 import numpy as np
 
-from ..terms import Field, MeshField, metric
+from ..terms import Field, metric
 from ._model import Model
 from ._solution import Solution
 
 _LOG_NO_SD = np.log(1e-6)
 _FAINT_SD = 0.25
 _SHORTEST_RANGE = 0.1  # of a triangle's side; neighbouring vertices then correlate by under 2%
-_MAX_ELONGATED = 30.0
+_MAX_ELONGATION = 30.0
+_IS_NOISE = "its range ran to zero, so it is only noise from set to set, and the fit is that of the model"
 
 
-def simpler(model: Solution) -> Model | None:
-    """The specification with one field, or its anisotropy, taken out; None if none has run away."""
-    specification, optimum = model.specification, model.optimum
-    estimates = dict(zip(model.names, model.estimates, strict=True))
-    has_failed = not (optimum.converged and optimum.positive_definite)
-    fields = [part for part in model.parts if isinstance(part, Field) and _free_sds(specification, part)]
+def simpler(solution: Solution) -> Model | None:
+    """The model with one field, or its anisotropy, taken out; None if none has run away."""
+    model, estimates = solution.model, solution.by_name
+    has_failed = not (solution.optimum.converged and solution.optimum.positive_definite)
+    fields = [term for term in solution.terms if isinstance(term, Field) and _free(model, term, "sd")]
 
     for field in fields:
-        if _is_elongated(specification, field, estimates):
-            held = dict.fromkeys((f"stretch[{field.label}]", f"shear[{field.label}]"), 0.0)
-            reason = "it ran to a line in one direction, so the fit is that of a field without anisotropy."
-            return _changed(specification, held, f"anisotropy of the {field.title}", reason)
+        if names := _free(model, field, "anisotropy"):
+            east, shared, north = metric(np.array([0.0, *(estimates.values[name] for name in names)]))
+            if np.linalg.eigvalsh([[east, shared], [shared, north]])[1] > _MAX_ELONGATION:
+                reason = "it ran to a line in one direction, so the fit is that of a field without anisotropy."
+                return model.simplified(dict.fromkeys(names, 0.0), {f"anisotropy of the {field.title}": reason}, ())
 
     def least_sd(field: Field) -> tuple[float, str]:
         """As the sets feel it, which is less than the parameter if the mesh cannot show the range."""
-        share = 1.0
-        if isinstance(field, MeshField):
-            share = min(np.sqrt(4.0 * np.pi) * np.exp(model.parameters_of(field)[0]) / field.side_km, 1.0)
-        unit = model.problem.units[field.predictor]
-        return min((share * np.exp(estimates[name]) / unit, name) for name in _free_sds(specification, field))
+        share = min(np.sqrt(4.0 * np.pi) * field.range_km(estimates) / (field.side_km or 1e-300), 1.0)
+        return min((share * np.exp(estimates.values[n]) / field.placement.unit, n) for n in _free(model, field, "sd"))
 
     for field in sorted(fields, key=least_sd):
-        sd, name = least_sd(field)
-        is_noise = isinstance(field, MeshField) and (
-            np.exp(model.parameters_of(field)[0]) < _SHORTEST_RANGE * field.side_km
-        )
+        (sd, name), last = least_sd(field), _free(model, field, "sd")[-1]
+        is_noise = field.range_km(estimates) < _SHORTEST_RANGE * field.side_km
         if sd < _FAINT_SD and (has_failed or is_noise):
             return _without(model, field, name, "it has collapsed to zero, so the fit is that of the model without it.")
+        if is_noise and model.family.overdispersion_advice:
+            alike = [own.predictor for own in fields if own.label == field.label]
+            return _without(model, field, last, f"{_IS_NOISE} with --set-noise in its place.", alike)
         if is_noise:
-            return _as_noise(model, field)
+            return _without(model, field, last, f"{_IS_NOISE} without it.")
     return None
 
 
-def _free_sds(specification: Model, field: Field) -> list[str]:
-    return [own.name for own in field.deviations() if own.name not in specification.held]
+def _free(model: Model, field: Field, *kinds: str) -> list[str]:
+    return [own.name for own in field.parameters if own.kind in kinds and own.name not in model.fixed]
 
 
-def _is_elongated(specification: Model, field: Field, estimates: dict[str, float]) -> bool:
-    names = [f"{name}[{field.label}]" for name in ("stretch", "shear")]
-    if names[0] not in estimates or names[0] in specification.held:
-        return False
-    east, shared, north = metric(np.array([0.0, *map(estimates.__getitem__, names)]))
-    return bool(np.linalg.eigvalsh([[east, shared], [shared, north]])[1] > _MAX_ELONGATED)
-
-
-def _as_noise(model: Solution, field: Field) -> Model:
-    """A yearly field goes before the lasting one whose range it shares."""
-    reason = "its range ran to zero, so it is only noise from set to set, and the fit is that of the model"
-    name = _free_sds(model.specification, field)[-1]
-    if not model.family.overdispersion_advice:
-        return _without(model, field, name, f"{reason} without it.")
-    specification = _without(model, field, name, f"{reason} with --set-noise in its place.")
-    alike = {choice.predictor: choice.label for choice in specification.fields if choice.label == field.label}
-    return replace(specification, noisy=alike | dict(specification.noisy))
-
-
-def _without(model: Solution, field: Field, name: str, reason: str) -> Model:
-    held, unit = {}, model.problem.units[field.predictor]
-    if _free_sds(model.specification, field) == [name]:
-        held = {own: start for own, start in field.starts.items() if own not in model.specification.held}
-    elif name == f"log_sd[{field.label}]" and (rho := f"atanh_rho[{field.label}]") in field.starts:
-        held = {rho: 0.0}
+def _without(model: Model, field: Field, name: str, reason: str, noisy: Collection[int] = ()) -> Model:
+    """The last SD takes the range with it, and a yearly field's SD its autocorrelation."""
+    sds, fixed = _free(model, field, "sd"), {}
+    if sds == [name]:
+        fixed = {own.name: own.start for own in field.parameters if own.name not in model.fixed}
+    elif name == sds[-1]:
+        fixed = dict.fromkeys(_free(model, field, "correlation"), 0.0)
     title = next(own.title for own in field.deviations() if own.name == name)
-    return _changed(model.specification, held | {name: float(_LOG_NO_SD + np.log(unit))}, title, reason)
-
-
-def _changed(specification: Model, held: dict[str, float], title: str, reason: str) -> Model:
-    return replace(specification, held={**specification.held, **held}, removed={**specification.removed, title: reason})
+    return model.simplified(fixed | {name: float(_LOG_NO_SD + np.log(field.placement.unit))}, {title: reason}, noisy)

@@ -1,7 +1,6 @@
 """A model fitted by MCMC."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..families import Monotone
+from ..formula import Memory, Training
 from ..inference import Mode, Points, Posterior, Request, SampledPrediction, evaluate, r_hat_and_sample_size, sample
 from ..terms import FixedPredictor, Limit
-from ._priors import sampling_prior
 from ._solution import Solution
 
 
@@ -31,7 +30,7 @@ class SampledSolution(Solution):
     @property
     def limits(self) -> list[tuple[int, FixedPredictor, Limit]]:
         """The prior keeps these levels finite, but the user should know that it is the prior that does."""
-        unbounded = super()._learn_predictors(self.problem.data)
+        unbounded = super()._fixed_predictors(self.problem.data, self.training._replace(memory=Memory()))
         return [(k, predictor, limit) for k, predictor in enumerate(unbounded) for limit in predictor.limits]
 
     @cached_property
@@ -58,22 +57,18 @@ class SampledSolution(Solution):
     def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:
         return self.posterior.fitted_predictors(random.integers(self.posterior.size, size=1))[..., 0]
 
-    def _learn_predictors(self, data: Mapping[str, np.ndarray]) -> list[FixedPredictor]:
-        never, specification = np.zeros(len(self.rows), bool), self.specification
-        bounded = Monotone(never, never)
-        return [FixedPredictor(f, self.rows.table, specification.columns, bounded) for f in specification.formulas]
+    def _fixed_predictors(self, data: Mapping[str, np.ndarray], training: Training) -> list[FixedPredictor]:
+        bounded = Monotone(*np.zeros((2, len(self.rows)), bool))
+        return [FixedPredictor(name, formula, training, bounded) for name, formula in self.model.predictors.items()]
 
     def _estimate(self, stored: Mapping[str, Any] | None) -> None:
-        sampling = self.specification.sampling
+        sampling, problem = self.model.sampling, self.problem
         assert sampling is not None
-        self.problem = problem = replace(
-            self.problem, prior=sampling_prior(self.names, self.predictors, sampling.priors)
-        )
         if stored:
             self.optimum, self.posterior = self._restore(stored), Posterior(problem, **stored["draws"])
         else:
-            self.optimum, parts = self._maximise(), self.family.separated()
-            self.posterior = sample(problem, parts, self.optimum, sampling.chains, sampling.draws, sampling.seed)
+            self.optimum = self._maximise()
+            self.posterior = sample(problem, self.optimum, sampling.chains, sampling.draws, sampling.seed)
         self._means = self.posterior.averaged()
         self.fitted_predictors = self._means.fitted_predictors(np.zeros(1, int))[..., 0]
         log_density = evaluate(problem.log_density, self.fitted_predictors, problem.data)

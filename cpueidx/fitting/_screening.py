@@ -14,7 +14,7 @@ class Screen:
     def __init__(self, sets: pd.DataFrame) -> None:
         self.sets = sets
         self.kept = np.ones(len(sets), bool)
-        self.year_notes: dict[int, str] = {}
+        self.year_notes: dict[int, list[str]] = {}
         self._reasons = np.full(len(sets), "", dtype=object)
 
     def leave_out(self, marked: np.ndarray, reason: str) -> None:
@@ -26,7 +26,7 @@ class Screen:
         warn(f"Left out {marked.sum():,} of {len(marked):,} sets: {reason} ({rows_of(self.sets, marked, 20)}).")
         years = numbers(self.sets, "year")
         for year in np.setdiff1d(years[marked & ~np.isnan(years)], years[self.kept]):
-            self.year_notes[int(year)] = f"no estimate, as every set was left out: {reason}"
+            self.year_notes[int(year)] = [f"no estimate, as every set was left out: {reason}"]
 
     def leave_out_incomplete(self, columns: Iterable[str]) -> None:
         gaps = self.sets[list(dict.fromkeys(columns))].isna()

@@ -1,17 +1,17 @@
-"""One fit: a family, a formula for each of its predictors, and latent parts, put to the engine."""
+"""A model put to the engine for some sets, and the estimates that come back."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from ..formula import Memory, Training
 from ..inference import (
     Laplace,
     Mode,
     Optimum,
-    ParameterPrior,
     Points,
     Posterior,
     Prediction,
@@ -26,54 +26,49 @@ from ..inference import (
 from ..io import InputError
 from ..terms import (
     Coding,
-    Field,
+    Estimates,
+    ExactField,
     FixedPredictor,
-    LatentPart,
     Limit,
     MeshField,
+    Placement,
     Rows,
-    SetNoise,
     Space,
-    YearlyField,
-    formula_parts,
+    Term,
+    kind_of,
 )
 from ._model import Model
+from ._priors import joint_prior
 
 _FOUND = ("covariance", "flat", "positive_definite", "decrement", "n_steps")
 
 
 class Solution:
-    """A specification fitted to some sets by maximum likelihood."""
+    """Of all the years, or of one. It has no estimates until ``estimate`` finds them by maximum likelihood."""
 
     posterior: Posterior | None = None
 
     def __init__(
         self,
-        specification: Model,
+        model: Model,
         rows: Rows,
         data: Mapping[str, np.ndarray],
         weights: np.ndarray,
         space: Space | None,
         years: Sequence[int],
-        stored: Mapping[str, Any] | None = None,
+        memory: Memory,
     ) -> None:
-        """Fields are on the ``space``, if there is one, in each of ``years``.
-
-        With ``stored``, an earlier ``state``, nothing is searched for.
-        """
-        self.specification, self.family, self.rows = specification, specification.family, rows
-        self.predictors = self._learn_predictors(data)
-        units = self.family.units(data)
-        self.parts = list(self._latent_parts(units, space, years))
-        coefficients = [
-            name if predictor.terms == [()] and k else f"{name}[{column}]"
-            for k, (name, predictor) in enumerate(zip(self.family.predictors, self.predictors, strict=True))
-            for column in predictor.names
-        ]
-        self._variance_starts = {name: start for part in self.parts for name, start in part.starts.items()}
-        self.names = [*coefficients, *self._variance_starts]
-        self.held = np.isin(self.names, list(specification.held))
-        self._effects = {part: part.effects(self.places(part) - len(coefficients)) for part in self.parts}
+        """Fields are on the ``space``, if there is one, in each of ``years``."""
+        self.model, self.family, self.rows, self.years = model, model.family, rows, years
+        self.training, units = Training(rows.table, model.columns, memory), model.family.units(data)
+        self.predictors = self._fixed_predictors(data, self.training)
+        self.terms = [term for k in range(len(units)) for term in self._terms_of(k, units[k], space)]
+        pairs = zip(self.predictors, self.family.predictors, strict=True)
+        coefficients = [own for predictor, declared in pairs for own in predictor.parameters(declared)]
+        self.parameters = [*coefficients, *{own.name: own for term in self.terms for own in term.parameters}.values()]
+        self.names = [own.name for own in self.parameters]
+        self.is_fixed = np.isin(self.names, list(model.fixed))
+        self._effects = {term: term.effects(self.places(term) - len(coefficients)) for term in self.terms}
         self.problem = Problem(
             self.family.log_density,
             data,
@@ -82,30 +77,41 @@ class Solution:
             np.array([predictor.fitted.offset for predictor in self.predictors]),
             units,
             [effect for effects in self._effects.values() for effect in effects],
-            self._penalty(),
+            joint_prior(self.parameters, self.predictors, model.fixed, model.sampling),
             separated=self.family.separated(),
-            is_additive=self.family.zero_part_is_presence,
+            dispersions=tuple(k for k in range(len(units)) if k not in self.family.location),
+            has_independent_parts=self.family.has_independent_parts,
         )
         at_limit = np.array([predictor.fitted.limits != 0 for predictor in self.predictors])
         self.first_guesses = self.family.start(data, np.where(at_limit, 0.0, self.problem.offsets))
         self.constant = float(weights @ self.family.constant(data))
-        self.n_parameters = int((~self.held).sum()) + sum(p.n_infinite for p in self.predictors)
+        self.n_parameters = int((~self.is_fixed).sum()) + sum(p.n_infinite for p in self.predictors)
+
+    def estimate(self, stored: Mapping[str, Any] | None = None) -> Self:
+        """With ``stored``, an earlier ``state``, nothing is searched for."""
         if stored and stored["names"] != self.names:
             raise ValueError("its parameters are not those of its formulas")
         self._estimate(stored)
         if stored and not np.isclose(stored["log_likelihood"], self.log_likelihood, rtol=1e-9, atol=1e-4):
             raise ValueError("its estimates do not give its log-likelihood")
+        return self
 
     def state(self) -> dict[str, Any]:
-        """What the search found."""
-        found = {name: getattr(self.optimum, name) for name in _FOUND}
+        """What was learned from the sets, and what the search found."""
         return {
             "names": self.names,
             "log_likelihood": self.log_likelihood,
             "parameters": self.optimum.point.parameters,
-            **found,
-            "simplified": self.specification.simplified(),
+            **{name: getattr(self.optimum, name) for name in _FOUND},
+            "simplification": self.model.simplification(),
+            "memory": self.training.memory,
         }
+
+    @property
+    def by_name(self) -> Estimates:
+        return Estimates(
+            dict(zip(self.names, self.estimates, strict=True)), np.array(self.names)[self.optimum.flat].tolist()
+        )
 
     @property
     def estimates(self) -> np.ndarray:
@@ -120,15 +126,15 @@ class Solution:
         """The levels whose likelihood is highest at infinity, with their predictors."""
         return [(k, predictor, limit) for k, predictor in enumerate(self.predictors) for limit in predictor.limits]
 
-    def places(self, part: LatentPart) -> np.ndarray:
-        """Where a part's parameters stand in the parameter vector."""
-        return np.array([self.names.index(name) for name in part.starts])
+    def places(self, term: Term) -> np.ndarray:
+        """Where a term's parameters stand in the parameter vector."""
+        return np.array([self.names.index(own.name) for own in term.parameters])
 
-    def parameters_of(self, part: LatentPart) -> np.ndarray:
-        return self.estimates[self.places(part)]
+    def parameters_of(self, term: Term) -> np.ndarray:
+        return self.estimates[self.places(term)]
 
     def parameter_table(self) -> pd.DataFrame:
-        variance = np.where(self.optimum.flat | self.held, np.nan, self.covariance.diagonal())
+        variance = np.where(self.optimum.flat | self.is_fixed, np.nan, self.covariance.diagonal())
         return pd.DataFrame({"name": self.names, "estimate": self.estimates, "se": np.sqrt(variance)})
 
     def predict(self, points: Points) -> Prediction | SampledPrediction:
@@ -150,12 +156,12 @@ class Solution:
         means, roots = zip(*(mode.left_out_predictors() for mode in point.modes), strict=True)
         return point.by_row(means), point.by_row(roots)
 
-    def contribution(self, part: LatentPart) -> np.ndarray:
-        """What a latent part adds to its predictor at each fitted set."""
+    def contribution(self, term: Term) -> np.ndarray:
+        """What a term adds to its predictor at each fitted set."""
         result = np.zeros(len(self.rows))
         for mode in self.optimum.point.modes:
             for effect, span in zip(mode.component.effects, mode.component.effect_spans, strict=True):
-                if effect in self._effects[part]:
+                if effect in self._effects[term]:
                     result[effect.rows] = effect.design.dot(self._latent_estimates(mode)[span])
         return result
 
@@ -163,11 +169,11 @@ class Solution:
         """The chosen predictors' codings; the others are zero, so the table need not have their columns."""
         return [p.code(table) if k in predictors else p.blank(len(table)) for k, p in enumerate(self.predictors)]
 
-    def points(self, rows: Rows, codings: Sequence[Coding], parts: Sequence[LatentPart]) -> Points:
+    def points(self, rows: Rows, codings: Sequence[Coding], terms: Sequence[Term]) -> Points:
         """Rows of one year, as the engine takes them."""
-        projections = [part.project(rows, self.parameters_of(part)) for part in parts]
+        projections = [term.project(rows, self.parameters_of(term)) for term in terms]
         # Where the first predictor is at infinity, the spread about it no longer matters.
-        matter = [True if k in self.family.located else codings[0].limits == 0 for k in range(len(codings))]
+        matter = [True if k in self.family.location else codings[0].limits == 0 for k in range(len(codings))]
         return Points(
             [coding.design for coding in codings],
             np.array([coding.offset for coding in codings]),
@@ -176,47 +182,37 @@ class Solution:
             projections=[projection for projection in projections if projection],
         )
 
-    def _learn_predictors(self, data: Mapping[str, np.ndarray]) -> list[FixedPredictor]:
-        predictors, specification = [], self.specification
-        limits = np.zeros((len(specification.formulas), len(self.rows)), int)
-        for k, formula in enumerate(specification.formulas):
-            monotone = self.family.monotone(k, data, limits)
-            predictors.append(FixedPredictor(formula, self.rows.table, specification.columns, monotone))
+    def _fixed_predictors(self, data: Mapping[str, np.ndarray], training: Training) -> list[FixedPredictor]:
+        predictors, limits = [], np.zeros((len(self.model.formulas), len(self.rows)), int)
+        for k, (name, formula) in enumerate(self.model.predictors.items()):
+            predictors.append(FixedPredictor(name, formula, training, self.family.monotone(k, data, limits)))
             limits[k] = predictors[k].fitted.limits
         return predictors
 
-    def _latent_parts(self, units: np.ndarray, space: Space | None, years: Sequence[int]) -> Iterator[LatentPart]:
-        specification, rows = self.specification, self.rows
-        for k, predictor in enumerate(self.predictors):
-            if predictor.informative.any():
-                suffix = f" in {self.family.predictors[k]}" if k else ""
-                yield from formula_parts(predictor, k, suffix, self.rows.table, units[k])
-                for choice in (choice for choice in specification.fields if choice.predictor == k):
-                    if space:
-                        yield MeshField(choice, specification.layout, space, rows, years, units[k])
-                    else:
-                        yield YearlyField(choice, rows, predictor.informative, units[k])
-                if k in specification.noisy:
-                    is_sparse = bool(space) or not specification.fields
-                    yield SetNoise(k, specification.noisy[k], rows, units[k], is_sparse)
-
-    def _penalty(self) -> ParameterPrior | None:
-        fields = [part for part in self.parts if isinstance(part, Field)]
-        priors = {name: prior for field in fields for name, prior in field.penalties(self.specification.layout)}
-        terms = [
-            (np.array([self.names.index(n)]), own) for n, own in priors.items() if n not in self.specification.held
-        ]
-        return ParameterPrior(np.eye(len(self.names)), terms) if terms else None
+    def _terms_of(self, k: int, unit: float, space: Space | None) -> Iterator[Term]:
+        """Those of one predictor that have latent values: the formula's own, then its fields, then any noise."""
+        model, declared, informative = self.model, self.family.predictors[k], self.predictors[k].informative
+        if not informative.any():
+            return
+        formula, options = model.formulas[k], model.field_options
+        label, suffix = "shared" if options.shared_parameters else declared.label, f" in {declared.name}" if k else ""
+        is_exact = bool(model.fields) and not space
+        placement = Placement(k, label, suffix, unit, self.rows, informative, self.years, self.training, is_exact)
+        yield from (kind(term[0], placement) for term in formula.terms if (kind := kind_of(term[0])))
+        if wanted := model.fields.get(k):
+            yield MeshField(wanted, placement, options, space) if space else ExactField(wanted, placement, options)
+        yield from (kind(node, placement) for node in formula.implied if (kind := kind_of(node)))
 
     @property
     def log_prior(self) -> float:
-        """The part of ``log_likelihood`` that priors on fields add."""
-        return -self.problem.prior.derivatives(self.estimates)[0] if self.problem.prior else 0.0
+        """The part of ``log_likelihood`` that the parameters' priors add."""
+        prior = self.problem.prior
+        return -prior.derivatives(self.estimates)[0] if prior and not self.posterior else 0.0
 
     def _estimate(self, stored: Mapping[str, Any] | None) -> None:
         self.optimum = self._restore(stored) if stored else self._maximise()
         n_rows, n_used = self.problem.weights.sum(), self.problem.designs[0].width
-        if self.family.is_least_squares and not self.parts and n_rows > n_used and not stored:
+        if self.family.is_least_squares and not self.terms and n_rows > n_used and not stored:
             self.optimum.covariance[:n_used, :n_used] *= n_rows / (n_rows - n_used)
         self.fitted_predictors = self.optimum.point.predictors
         self.log_likelihood = self.constant - self.optimum.point.value
@@ -232,18 +228,18 @@ class Solution:
         return Optimum(point, self.problem.spans, **{name: stored[name] for name in _FOUND})
 
     def _maximise(self) -> Optimum:
-        problem, held = self.problem, self.specification.held
+        problem, values = self.problem, self.model.fixed
         guesses = self.first_guesses
         coefficients = [p.nearest_coefficients(guess) for p, guess in zip(self.predictors, guesses, strict=True)]
-        start = np.concatenate([*coefficients, list(self._variance_starts.values())])
-        start[self.held] = [held[name] for name in self.names if name in held]
+        start = np.concatenate([*coefficients, [own.start for own in self.parameters[problem.n_coefficients :]]])
+        start[self.is_fixed] = [values[name] for name in self.names if name in values]
         try:
             if problem.effects:
                 fixed = slice(problem.n_coefficients)
-                plain = maximise(replace(problem, effects=(), prior=None), start[fixed], self.held[fixed])
+                plain = maximise(replace(problem, effects=(), prior=None), start[fixed], self.is_fixed[fixed])
                 if plain.converged and plain.positive_definite:
                     start[fixed] = np.where(plain.flat, start[fixed], plain.point.parameters)
-            return maximise(problem, start, self.held)
+            return maximise(problem, start, self.is_fixed)
         except np.linalg.LinAlgError:
             raise InputError(
                 "The likelihood cannot be worked out at the first guess. Look for extreme values in the "

@@ -16,13 +16,17 @@ _MAX_TERMS = 500
 
 @dataclass(frozen=True)
 class Formula:
-    """``terms`` keeps the order in which they were written, and leaves out the intercept, offsets and fields."""
+    """``terms`` keeps the order in which they were written, and leaves out the intercept, offsets and fields.
+
+    ``implied`` has the terms that arguments such as ``time_field`` add, which are not part of the text.
+    """
 
     response: Node | None
     intercept: bool
     terms: tuple[FormulaTerm, ...]
     offsets: tuple[Node, ...]
     fields: tuple[Node, ...] = ()
+    implied: tuple[Node, ...] = ()
 
     @classmethod
     def read(cls, text: str) -> "Formula":

@@ -1,6 +1,7 @@
 """The variables of a formula. Each learns what it needs from the fitted sets, then codes any table alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,17 +13,39 @@ from ._syntax import Node
 _FACTOR_CALLS = ("factor", "as.factor", "C")
 
 
+class Memory(dict[str, Any]):
+    """What a fit has learned from its sets, such as levels and knots.
+
+    A saved fit brings its own, so that it opens even if a later release would have learned something else.
+    """
+
+    def recall(self, key: str, learn: Callable[[], Any]) -> Any:
+        if key not in self:
+            self[key] = learn()
+        return self[key]
+
+
+class Training(NamedTuple):
+    """The fitted sets, the column for each name in the formulas, and what has been learned from them."""
+
+    sets: pd.DataFrame
+    columns: Mapping[str, str]
+    memory: Memory
+
+    def values(self, node: Node) -> np.ndarray:
+        return evaluate_expression(node, self.sets, self.columns)
+
+
 class Factor:
     """A variable whose values are levels."""
 
-    def __init__(self, node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> None:
+    def __init__(self, node: Node, training: Training) -> None:
         self.name = str(node)
         self.inner = _only_argument(node) if node.is_call(*_FACTOR_CALLS) else node
         if not self.inner.names():
             raise InputError(f"In the formula, {node} names no column.")
-        self.columns = columns
-        self.column = columns[self.inner.names()[0]]
-        self.levels = labels(self._values(sets))[1]
+        self.columns, self.column = training.columns, training.columns[self.inner.names()[0]]
+        self.levels = training.memory.recall(f"levels of {node}", lambda: labels(self._values(training.sets))[1])
 
     def codes(self, table: pd.DataFrame) -> np.ndarray:
         """Each row's place among the fitted levels. A new level is an error."""
@@ -48,8 +71,8 @@ class Factor:
 class Numeric:
     """A variable with one column."""
 
-    def __init__(self, node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> None:
-        self.node, self.columns = node, columns
+    def __init__(self, node: Node, training: Training) -> None:
+        self.node, self.columns = node, training.columns
         self.names = [str(node)]
 
     def values(self, table: pd.DataFrame) -> np.ndarray:
@@ -59,48 +82,49 @@ class Numeric:
 class Scaled(Numeric):
     """``scale(x)``: less the fitted sets' mean, over their SD."""
 
-    def __init__(self, node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> None:
-        self.node, self.columns, self.names = _only_argument(node), columns, [str(node)]
-        x = evaluate_expression(self.node, sets, columns)
-        self.centre, self.spread = x.mean(), x.std(ddof=1) if np.ptp(x) else 1.0
+    def __init__(self, node: Node, training: Training) -> None:
+        self.node, self.columns, self.names = _only_argument(node), training.columns, [str(node)]
+        x = training.values(self.node)
+        self.centre, self.sd = training.memory.recall(
+            str(node), lambda: (x.mean(), x.std(ddof=1) if np.ptp(x) else 1.0)
+        )
 
     def values(self, table: pd.DataFrame) -> np.ndarray:
-        return (super().values(table) - self.centre) / self.spread
+        return (super().values(table) - self.centre) / self.sd
 
 
 class Polynomial(Numeric):
     """``poly(x, degree)``: orthonormal over the fitted sets as in R, or plain powers with ``raw = TRUE``."""
 
-    def __init__(self, node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> None:
+    def __init__(self, node: Node, training: Training) -> None:
         options = dict(zip(("x", "degree"), node.arguments, strict=False)) | dict(node.options)
         if not node.arguments or len(node.arguments) > 2 or options.keys() - {"x", "degree", "raw"}:
             raise InputError(f"In the formula, write {node} as poly(column, degree).")
-        self.node, self.columns = options["x"], columns
-        x = evaluate_expression(self.node, sets, columns)
+        self.node, self.columns = options["x"], training.columns
+        x = training.values(self.node)
         degree = constant(options["degree"], "the degree") if "degree" in options else 1.0
         if degree not in range(1, min(len(np.unique(x)), 11)):
             raise InputError(f"In {node}, the degree must be 1 to 10, and below the number of distinct values.")
         self.powers = np.arange(int(degree) + 1)
         self.names = [f"{node}{power}" for power in self.powers[1:]]
-        self.centre, self.spread, self.mixing = 0.0, 1.0, np.eye(len(self.powers))
+        self.centre, self.sd, self.mixing = 0.0, 1.0, np.eye(len(self.powers))
         if str(options.get("raw")) not in ("TRUE", "T", "True"):
-            self.centre, self.spread = x.mean(), x.std()
-            triangle = np.linalg.qr(((x[:, None] - self.centre) / self.spread) ** self.powers)[1]
-            self.mixing = np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None])
+            self.centre, self.sd, self.mixing = training.memory.recall(str(node), lambda: self._orthonormal(x))
+
+    def _orthonormal(self, x: np.ndarray) -> tuple[float, float, np.ndarray]:
+        triangle = np.linalg.qr(((x[:, None] - x.mean()) / x.std()) ** self.powers)[1]
+        return x.mean(), x.std(), np.linalg.inv(triangle * np.sign(triangle.diagonal())[:, None])
 
     def values(self, table: pd.DataFrame) -> np.ndarray:
-        return ((super().values(table) - self.centre) / self.spread) ** self.powers @ self.mixing[:, 1:]
+        return ((super().values(table) - self.centre) / self.sd) ** self.powers @ self.mixing[:, 1:]
 
 
-def learn_variable(node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> Factor | Numeric:
-    if node.is_call(*_FACTOR_CALLS) or (node.kind == "name" and is_factor(sets, columns.get(node.text, ""))):
-        return Factor(node, sets, columns)
-    if node.is_call("s"):
-        from ..terms import Spline
-
-        return Spline(node, sets, columns)
+def learn_variable(node: Node, training: Training) -> Factor | Numeric:
+    column = training.columns.get(node.text, "")
+    if node.is_call(*_FACTOR_CALLS) or (node.kind == "name" and is_factor(training.sets, column)):
+        return Factor(node, training)
     kind = {"poly": Polynomial, "scale": Scaled}.get(node.text, Numeric) if node.kind == "call" else Numeric
-    return kind(node, sets, columns)
+    return kind(node, training)
 
 
 def is_factor(sets: pd.DataFrame, column: str) -> bool:

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 from .. import _lazy_exports
 
 if TYPE_CHECKING:
-    from ._annual import AGGREGATIONS, Index, annual_index, design_based
+    from ._annual import AGGREGATIONS, Index, annual_index, design_based, plain_index
     from ._cells import cells_of_year
-    from ._checks import plausibility, with_notes
     from ._comparison import compared
     from ._distribution import distribution
     from ._held import is_of_place

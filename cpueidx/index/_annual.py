@@ -1,6 +1,6 @@
 """Choosing an aggregation, running it, and checking the result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -68,10 +68,14 @@ class Index:
 
     table: pd.DataFrame
     covariance: pd.DataFrame
-    aggregate: str
+    aggregate: str | None
     options: Options
     series: Series
     checks: list[Check]
+
+    @property
+    def needs_fit(self) -> bool:
+        return self.aggregate is None or AGGREGATIONS[self.aggregate].needs_fit
 
 
 def annual_index(observed: Observed, aggregate: str | None = None, **choices: Any) -> Index:
@@ -95,6 +99,13 @@ def annual_index(observed: Observed, aggregate: str | None = None, **choices: An
     findings = _findings(observed, series, table, options)
     checks = [announce(finding.check) for finding in findings]
     return Index(with_notes(table, findings), covariance, aggregate, options, series, checks)
+
+
+def plain_index(series: Series, sampled: pd.DataFrame, notes: Mapping[int, Sequence[str]]) -> Index:
+    """Of a model that has no aggregation to choose. The arguments are those of ``index_table``."""
+    table, covariance = index_table(series, sampled, notes)
+    finding = plausibility(table)
+    return Index(with_notes(table, [finding]), covariance, None, Options(), series, [announce(finding.check)])
 
 
 def _usual_aggregate(observed: Observed, options: Options) -> str:

@@ -6,7 +6,6 @@ import pandas as pd
 from ..fitting import Fit
 from ..inference import RowFunction
 from ..io import InputError
-from ..terms import SetNoise
 from ._held import mean_covariates
 from ._options import Options
 from ._places import grid_cells
@@ -31,7 +30,7 @@ def distribution(fit: Fit, options: Options) -> pd.DataFrame:
         return [(fit.family.mean, weights * moments[:, cells.places]), (fit.family.squared_mean, weights * cells.scale)]
 
     target = Target(fit, places, options.reference, is_index=False)
-    series = target.totals(wanted, options.bias_correction, without=(SetNoise,))
+    series = target.totals(wanted, options.bias_correction, without=("set",))
     sums = np.where(series.estimates > 0, series.estimates, np.nan).reshape(-1, 4)
     powers = np.array([[-1, 1, 0, 0], [-1, 0, 1, 0], [2, 0, 0, -1]])
     values, every = np.exp(np.log(sums) @ powers.T), np.arange(len(sums))

@@ -39,7 +39,7 @@ def is_of_place(fit: Fit, column: str) -> bool:
 
 def mean_covariates(fit: Fit) -> list[str]:
     """The columns, besides the year, that an index needs values for. Random intercepts can do without."""
-    return [column for column in fit.specification.covariates_of(fit.family.in_mean, groups=False) if column != "year"]
+    return [column for column in fit.model.covariates_of(fit.family.in_mean, groups=False) if column != "year"]
 
 
 def chosen_values(fit: Fit, reference: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -130,9 +130,9 @@ def _means_by_year(fit: Fit, rows: Rows) -> np.ndarray:
 
 
 def _warn_of_interactions(fit: Fit, held: Collection[str]) -> None:
-    specification = fit.specification
-    for term in (term for k in fit.family.in_mean for term in specification.formulas[k].terms):
-        columns = {specification.columns[name] for node in term for name in node.names()}
+    model = fit.model
+    for term in (term for k in fit.family.in_mean for term in model.formulas[k].terms):
+        columns = {model.columns[name] for node in term for name in node.names()}
         others = sorted(columns.intersection(held))
         if "year" not in columns or not others:
             continue
@@ -151,7 +151,7 @@ def _warn_of_interactions(fit: Fit, held: Collection[str]) -> None:
 
 
 def is_categorical(fit: Fit, column: str) -> bool:
-    variables = [v for predictor in fit.models[0].predictors for v in predictor.variables.values()]
+    variables = [v for predictor in fit.solutions[0].predictors for v in predictor.variables.values()]
     is_text = not pd.api.types.is_numeric_dtype(fit.sets[column]) and np.isnan(numbers(fit.sets, column)).any()
     return is_text or any(isinstance(v, Factor) and v.column == column and v.inner.kind == "name" for v in variables)
 
@@ -163,7 +163,7 @@ def _usual_value(fit: Fit, column: str) -> Any:
     finite = np.all([np.abs(fit.fitted_predictors[k]) < 40.0 for k in fit.family.in_mean], axis=0)
     codes = labels(fit.sets[column])[0]
     counts = np.bincount(codes, fit.weights * (finite + 1e-9))
-    if any(predictor.aliased for predictor in fit.models[0].predictors):
+    if any(predictor.aliased for predictor in fit.solutions[0].predictors):
         # Some levels may go with some years alone, and the other years then have no estimate at them.
         counts += counts.max() * np.bincount(
             np.unique([codes[finite], fit.set_years[finite]], axis=1)[0], minlength=len(counts)

@@ -29,6 +29,7 @@ class Series:
     """What a model-based index was taken over."""
     limits: np.ndarray | None = None
     """The lower and upper ends of the intervals, if they are not symmetric on the log scale."""
+    why_unknown: str = "this year's sets do not cover the levels that the index needs"
 
 
 def index_table(
@@ -71,7 +72,9 @@ def index_table(
     table = pd.DataFrame(columns, index=years).reindex(every_year)
     table["n_sets"] = table["n_sets"].fillna(0).astype(int)
     table["unit"] = series.unit
-    table["note"] = [_note([*notes.get(year, ()), *series.notes.get(year, ())], table.loc[year]) for year in every_year]
+    table["note"] = [
+        _note([*notes.get(year, ()), *series.notes.get(year, ())], table.loc[year], series, year) for year in every_year
+    ]
     known = np.where(np.isnan(se), np.nan, 1.0)
     covariance = pd.DataFrame(series.covariance * np.outer(known, known), index=years, columns=years)
     return table.reset_index(), covariance.reindex(index=every_year, columns=every_year)
@@ -103,10 +106,10 @@ def _relative(estimate: np.ndarray, covariance: np.ndarray, sampled: np.ndarray)
     return relative, se
 
 
-def _note(notes: Sequence[str], row: pd.Series) -> str:
+def _note(notes: Sequence[str], row: pd.Series, series: Series, year: int) -> str:
     parts = list(dict.fromkeys(notes))
-    if np.isnan(row["estimate"]) and not any(part.startswith("no estimate") for part in parts):
-        parts.append("no estimate: this year's sets do not cover the levels that the index needs")
+    if np.isnan(row["estimate"]) and year in series.years:
+        parts.append(f"no estimate: {series.why_unknown}")
     elif np.isnan(row["se"]) and not np.isnan(row["estimate"]):
         parts.append(f"the estimate is {'0 and has' if row['estimate'] == 0 else 'given with'} no SE")
     return "; ".join(parts)

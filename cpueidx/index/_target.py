@@ -8,7 +8,7 @@ Predicting at one unit of effort would give the same if the mean were proportion
 in a two-part model is not, and one unit may be a thousand times any real tow.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -75,7 +75,6 @@ class Target:
             remark(f"Held at {shown(fit, still)} (--reference changes these).")
         efforts = {name: value for name, value in still.items() if name in _effort_columns(fit)}
         self.rate_unit = fit.measure.unit + (f" at {shown(fit, efforts)}" if efforts else "")
-        self.is_per_unit_effort = not efforts
 
     @property
     def unit(self) -> str:
@@ -104,7 +103,7 @@ class Target:
         self,
         wanted: Callable[[Cells], Sequence[tuple[RowFunction, np.ndarray]]],
         correction: str,
-        without: tuple[type, ...] = (),
+        without: Collection[str] = (),
     ) -> Series:
         """Weighted sums of any functions of the predictors, year after year."""
 
@@ -122,12 +121,12 @@ def _effort_columns(fit: Fit) -> list[str]:
 
 def offset_columns(fit: Fit) -> list[str]:
     """Those of offsets that scale the catch, less any that the mean also has as a covariate."""
-    specification = fit.specification
-    formula = specification.formulas[0]
+    model = fit.model
+    formula = model.formulas[0]
     if not (fit.measure.summed and fit.family.has_log_link):
         return []
-    in_terms = {specification.columns[name] for term in formula.terms for node in term for name in node.names()}
-    in_offsets = [specification.columns[name] for offset in formula.offsets for name in offset.names()]
+    in_terms = {model.columns[name] for term in formula.terms for node in term for name in node.names()}
+    in_offsets = [model.columns[name] for offset in formula.offsets for name in offset.names()]
     return [column for column in dict.fromkeys(in_offsets) if column not in in_terms or column == "effort"]
 
 
@@ -139,7 +138,7 @@ def _at_typical_effort(
     An offset is divided out if all its columns are ``unspecified``. An effort that is given, but lies beyond those
     sampled, is reached by scaling too.
     """
-    columns, offsets = fit.specification.columns, fit.specification.formulas[0].offsets
+    columns, offsets = fit.model.columns, fit.model.formulas[0].offsets
     efforts = offset_columns(fit)
     if not efforts:
         return wanted, np.ones(len(wanted)), []

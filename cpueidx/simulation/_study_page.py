@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..io import GREY, Item, panels, sections_page, shortened, years_along
+from ..io import GREY, Sections, panels, sections_page, shortened, years_along
 
 if TYPE_CHECKING:
     from ._study import Study
@@ -23,7 +23,7 @@ _MEANINGS = (
 
 def study_page(title: str, study: "Study", summary: pd.DataFrame, decline: float | None) -> str:
     power = f" Power is the chance of detecting a fall of {decline:.0%} from one year to the next." if decline else ""
-    sections: dict[str, list[Item]] = {"Summary": [_MEANINGS + power, _with_errors(summary)]}
+    sections: Sections = {"Summary": [_MEANINGS + power, _with_errors(summary)]}
     if len(study.by_year):
         caption = "Each estimator in each scenario, with two Monte Carlo SEs each way. The line is the ideal."
         sections["Summary"].insert(0, (caption, partial(_summary_figure, summary)))

@@ -14,7 +14,7 @@ from ..index import Options, Places, Target, cells_of_year, grid_cells, index_ta
 from ..inference import evaluate
 from ..io import HOOK_OUTCOMES, InputError, holding_messages, numbers, remark
 from ..models import IndexEstimator
-from ..terms import Field, RandomIntercept, Rows, SetNoise
+from ..terms import Rows
 from ._scenario import Sample
 
 _MAX_CELLS = 1_000  # an exact field is drawn at all the stations and cells of a year at once
@@ -24,11 +24,19 @@ _WEIGHT = "simulated_weight"
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A scenario in which a fitted ``model`` is the truth, and is fitted again to each survey drawn from it.
+    """A scenario in which a fitted model is the truth, and is fitted again to each survey drawn from it.
 
-    Fields are drawn anew, and so is the true index with them. ``stations`` and ``hooks`` multiply each year's number of
-    sets and each set's effort. ``domain`` has any of ``grid``, ``boundary``, ``cell_area``, ``strata``, ``reference``
-    and ``bias_correction``, as for the model's ``index``.
+    Fields are drawn anew, and so is the true index with them.
+
+    Parameters
+    ----------
+    model : fitted estimator
+        The truth.
+    stations, hooks : float, default 1
+        Multiply each year's number of sets, and each set's effort.
+    domain : mapping, optional
+        Any of ``grid``, ``boundary``, ``cell_area``, ``strata``, ``reference`` and ``bias_correction``, as for
+        ``index``.
     """
 
     model: Any
@@ -49,6 +57,17 @@ class Survey:
         vars(self)["_source"] = (_OfSets if isinstance(self.model, IndexEstimator) else _OfMovement)(self)
 
     def simulate(self, seed: Any = 0) -> Sample:
+        """Draw one survey.
+
+        Parameters
+        ----------
+        seed : int, default 0
+            For repeatable draws.
+
+        Returns
+        -------
+        Sample
+        """
         return vars(self)["_source"].simulate(np.random.default_rng(seed))
 
     @property
@@ -82,7 +101,7 @@ class _OfSets:
         self._options = options = Options.checked(**survey.domain)
         if survey.hooks != 1 and not {"effort", "effective_hooks", *HOOK_OUTCOMES} & set(survey.model._needed):
             raise InputError("The model reads neither effort nor hooks, so changing them would change nothing.")
-        if any(own.node.kind != "name" for own in getattr(fit.specification, "responses", {}).values()):
+        if any(own.node.kind != "name" for own in fit.model.responses.values()):
             raise InputError("The response is worked out in the formula, so it cannot be drawn. Give it a column.")
         self._places = self._cells() if fit.has_field or options.has_domain else reference_places(fit, options)
         self._target = Target(fit, self._places, options.reference)
@@ -94,26 +113,24 @@ class _OfSets:
         sets, years = fit.locate(table), self._truth["year"].tolist() * fit.has_field
         cells = {year: self._target.of_year(year) for year in years}
         groups = [sets, *(own.rows for own in cells.values())]
-        predictors = np.hstack([fit.predictors(rows, (Field, SetNoise)) for rows in groups])
+        predictors = np.hstack([fit.predictors(rows, ("space", "set")) for rows in groups])
         of_year = np.concatenate([numbers(rows.table, "year") for rows in groups])
         positions = np.vstack([np.asarray(rows.positions) for rows in groups]) if fit.has_field else None
         places, is_set = Rows(pd.DataFrame({"year": of_year}), positions), np.arange(len(of_year)) < len(sets)
         noise = np.zeros_like(predictors)
-        for model in fit.models:
-            own = np.isin(of_year, fit.years_of(model))
-            for part in model.parts:
-                parameters, mine = model.parameters_of(part), np.flatnonzero(own & is_set)
-                if isinstance(part, Field):
-                    predictors[part.predictor, own] += part.draw(places.take(np.flatnonzero(own)), parameters, random)
-                elif isinstance(part, SetNoise):
-                    noise[part.predictor, own] = np.exp(parameters[0])
-                elif isinstance(part, RandomIntercept) and not part.applies_to(self._target.of_year(fit.years[0]).rows):
+        for solution in fit.solutions:
+            own = np.isin(of_year, fit.years_of(solution))
+            for term in solution.terms:
+                k, parameters, mine = term.predictor, solution.parameters_of(term), np.flatnonzero(own & is_set)
+                if term.scope == "space":
+                    predictors[k, own] += term.draw(places.take(np.flatnonzero(own)), parameters, random)
+                elif term.scope == "set":
+                    noise[k, own] = np.exp(parameters[0])
+                elif term.scope == "group" and not term.applies_to(self._target.of_year(fit.years[0]).rows):
                     fitted = np.zeros(len(fit.sets))
-                    fitted[np.isin(fit.set_years, fit.years_of(model))] = model.contribution(part)
-                    predictors[part.predictor, mine] += (
-                        part.draw(sets.take(mine), parameters, random) - fitted[sources[mine]]
-                    )
-        drawn = self._model._simulated(fit.specification, table, random.normal(predictors, noise)[:, is_set], random)
+                    fitted[np.isin(fit.set_years, fit.years_of(solution))] = solution.contribution(term)
+                    predictors[k, mine] += term.draw(sets.take(mine), parameters, random) - fitted[sources[mine]]
+        drawn = self._model._simulated(fit.model, table, random.normal(predictors, noise)[:, is_set], random)
         truth = self._truth
         if fit.has_field:
             rounds = range(_NOISE_DRAWS if noise.any() else 1)

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING
 from .. import _lazy_exports
 
 if TYPE_CHECKING:
-    from ._field import Field, FieldChoice, YearlyField
+    from ._exact_field import ExactField
+    from ._field import Field, FieldOptions, FieldTerm
     from ._fixed import Coding, FixedPredictor, Limit
     from ._mesh_covariance import TIME_FIELDS, Space, metric
-    from ._mesh_field import MeshField
-    from ._noise import SetNoise
-    from ._random_intercept import RandomIntercept, Smooth, formula_parts
-    from ._spline import Spline
-    from ._term import LatentPart, RandomPart, Rows
+    from ._mesh_field import MeshField, are_independent_years
+    from ._noise import SET_NOISE
+    from ._parameter import Parameter
+    from ._random_intercept import unlinked_years
+    from ._registry import kind_of
+    from ._term import Estimates, Placement, Rows, Term
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -1,168 +1,142 @@
-"""Matérn fields, exact at the stations and kriged between them, independent from year to year."""
+"""``field(...)``: what a formula can ask of a Matérn field, and what exact fields and those on a mesh share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..inference import Coded, Dense, Design, Effect, Precision, Projection
-from ..io import InputError, numbers, require_choice
-from ..spatial import SMOOTHNESSES, Correlation, Kriged, Sites, station_spacing
-from ._term import RandomPart, Rows
+from ..formula import Node, constant
+from ..inference import Effect
+from ..io import Check, InputError, numbers, require_choice
+from ._mesh_covariance import TIME_FIELDS
+from ._parameter import Parameter, sd_parameter
+from ._term import Estimates, Placement, Term
 
-MAX_STATIONS = 4_000
+_IN_TIME = {
+    None: "the same in every year",
+    "iid": "independent from year to year",
+    "ar1": "autoregressive by calendar year",
+    "rw": "a random walk by calendar year",
+}
 
 
 @dataclass(frozen=True)
-class FieldChoice:
-    """A field wanted on one predictor. Fields with the same label share their range and SD."""
+class FieldTerm:
+    """With no ``time`` it lasts through the years. A prior is a bound and the chance of passing it."""
 
-    predictor: int
-    label: str
-    smoothness: float
+    time: str | None = None
+    range_prior: tuple[float, float] | None = None
+    sd_prior: tuple[float, float] | None = None
 
-    def __post_init__(self) -> None:
-        require_choice("--smoothness", self.smoothness, SMOOTHNESSES)
-
-
-class MaternCovariance:
-    """One year's field at its distinct positions; the parameters are the logs of the range in km and the SD."""
-
-    is_sparse = False
-
-    def __init__(self, sites: Sites, smoothness: float) -> None:
-        self.sites, self.smoothness = sites, smoothness
-        self._latest: Correlation | None = None
-
-    def correlation(self, log_range: float) -> Correlation:
-        latest = self._latest
-        if latest is None or latest.log_range != log_range:
-            latest = self._latest = Correlation(self.sites, log_range, self.smoothness)
-        return latest
-
-    def precision(self, parameters: np.ndarray) -> Precision:
-        log_range, log_sd = parameters
-        field, size = self.correlation(log_range), len(self.sites.positions)
-        matrix = field.inverse * np.exp(-2.0 * log_sd)
-        change = field.inverse @ field.derivative
-        log_determinant = -field.log_determinant - 2.0 * size * log_sd
-        derivatives = [-(change @ matrix), -2.0 * matrix]
-        solve = partial(np.matmul, field.matrix * np.exp(2.0 * log_sd))
-        return Precision(matrix, log_determinant, derivatives, [-change.trace(), -2.0 * size], solve)
+    @classmethod
+    def read(cls, node: Node) -> "FieldTerm":
+        options = dict(node.options)
+        if node.arguments or options.keys() - {"time", "range_prior", "sd_prior"}:
+            raise InputError(f"In the formula, {node} is not available. field() takes time, range_prior and sd_prior.")
+        time = options.pop("time").text if "time" in options else None
+        require_choice("The time of a field", time or "iid", TIME_FIELDS)
+        return cls(time, **{name: _bound_and_chance(own) for name, own in options.items()})
 
 
-class Field(RandomPart):
+def _bound_and_chance(node: Node) -> tuple[float, float]:
+    values = [constant(own, "a prior's bound") for own in node.arguments] if node.is_call("c") else []
+    if len(values) != 2 or not (values[0] > 0 and 0 < values[1] < 1):
+        raise InputError(f"A field's prior is {node}, but must be c(a bound above zero, the chance of passing it).")
+    return values[0], values[1]
+
+
+@dataclass(frozen=True)
+class FieldOptions:
+    """What all the fields of a model share. ``is_exact`` forbids a mesh. With ``shared_parameters``, all the
+    predictors have one range and SD."""
+
+    is_exact: bool = True
+    smoothness: float = 1.0
+    shared_parameters: bool = False
+    mesh: Any = None
+    mesh_cutoff: float | None = None
+    mesh_spacing: float | None = None
+    anisotropy: bool = False
+    barrier: Any = None
+
+    @property
+    def needs_mesh(self) -> bool:
+        given = (self.mesh, self.mesh_cutoff, self.mesh_spacing, self.barrier)
+        return self.anisotropy or any(value is not None for value in given)
+
+
+class Field(Term):
+    """The fields of one predictor that share a range, which is the first parameter."""
+
+    scope = "space"
     collapse_advice = (
         "it has collapsed to zero: the sets show no pattern in space beyond chance, and the fit is the same as one "
         "without it. Nothing needs mending; --field none is simpler if every field has collapsed."
     )
+    side_km = 0.0
+    """Of the triangles at the sets; 0 with no mesh."""
 
-    def __init__(self, choice: FieldChoice, rows: Rows) -> None:
-        assert rows.positions is not None
-        self.label, self.predictor, self.smoothness = choice.label, choice.predictor, choice.smoothness
-        self.title = f"{self.label.replace('_', ' ')} field"
-        self._years = numbers(rows.table, "year")
-        self._positions = rows.positions
+    def __init__(self, wanted: Sequence[FieldTerm], placement: Placement, options: FieldOptions) -> None:
+        super().__init__(placement, placement.label, f"{placement.label.replace('_', ' ')} field", ())
+        assert placement.rows.positions is not None
+        self.wanted, self.options, self.smoothness = wanted, options, options.smoothness
+        self._years, self._positions = numbers(placement.rows.table, "year"), placement.rows.positions
         self._effects: dict[float, Effect] = {}
-        self.extent_km = float(np.hypot(*np.ptp(rows.positions, axis=0)))
-
-    def penalties(self, layout: Any) -> Iterator[tuple[str, Callable[[Any, Any], Any]]]:
-        """The penalised-complexity priors of Fuglstad and others (2019), as log densities of each parameter's value."""
-        if layout.range_prior:
-            bound, chance = layout.range_prior
-            to_reach = np.log(8.0 * self.smoothness) / 2.0
-            yield f"log_range_km[{self.label}]", partial(_range_prior, -np.log(chance) * bound, to_reach)
-        for own in self.deviations() if layout.sd_prior else ():
-            yield own.name, partial(_sd_prior, -np.log(layout.sd_prior[1]) / layout.sd_prior[0])
-
-
-def _range_prior(rate: float, to_reach: float, log_range: Any, xp: Any) -> Any:
-    return np.log(rate) - 2.0 * (log_range + to_reach) - rate * xp.exp(-log_range - to_reach)
-
-
-def _sd_prior(rate: float, log_sd: Any, xp: Any) -> Any:
-    return np.log(rate) - rate * xp.exp(log_sd)
-
-
-class YearlyField(Field):
-    def __init__(self, choice: FieldChoice, rows: Rows, informative: np.ndarray, unit: float) -> None:
-        super().__init__(choice, rows)
-        self._modelled_years = np.unique(self._years[informative])
-        spacing = station_spacing([self._positions[self._years == year] for year in np.unique(self._years)])
-        self.starts = {
-            f"log_range_km[{self.label}]": float(np.log(spacing / np.sqrt(4.0 * self.smoothness))),
-            f"log_sd[{self.label}]": float(np.log(unit)),
-        }
-
-    def effects(self, places: np.ndarray) -> Sequence[Effect]:
-        for year in self._modelled_years:
-            rows = np.flatnonzero(self._years == year)
-            sites, site_of_row = _sites(self._positions[rows], year)
-            design = Design(len(rows), [Coded(site_of_row, np.ones(len(rows)), len(sites.positions))])
-            term = MaternCovariance(sites, self.smoothness)
-            self._effects[year] = Effect(term, self.predictor, rows, design, places)
-        return list(self._effects.values())
-
-    def project(self, rows: Rows, parameters: np.ndarray) -> Projection | None:
-        effect = self._effects.get(numbers(rows.table, "year")[0])
-        if effect is None:
-            return None
-        assert isinstance(effect.distribution, MaternCovariance) and rows.positions is not None
-        kriged = Kriged(effect.distribution.correlation(parameters[0]), rows.positions)
-        error = _KrigingError(kriged, np.exp(2.0 * parameters[1]))
-        return Projection(effect, Design(len(rows), [Dense(kriged.weights)]), error)
-
-    def draw(self, rows: Rows, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        assert rows.positions is not None
-        years, result = numbers(rows.table, "year"), np.zeros(len(rows))
-        for year in np.unique(years):
-            sites, site_of_row = _sites(rows.positions[years == year], year)
-            lower = Correlation(sites, parameters[0], self.smoothness).lower
-            result[years == year] = (lower @ random.standard_normal(len(lower)))[site_of_row]
-        return np.exp(parameters[1]) * result
-
-
-def _sites(positions: np.ndarray, year: float) -> tuple[Sites, np.ndarray]:
-    distinct, site_of_row = np.unique(positions.round(9), axis=0, return_inverse=True)
-    if len(distinct) > MAX_STATIONS:
-        raise InputError(
-            f"{year:g} has {len(distinct):,} distinct positions, and an exact field can take {MAX_STATIONS:,} a year. "
-            "Round the positions, or use --field matern with a smoothness of 1, which can go on a mesh."
+        self.extent_km = float(np.hypot(*np.ptp(self._positions, axis=0)))
+        kind, in_time = "an anisotropic" if options.anisotropy else "a", (_IN_TIME[own.time] for own in wanted)
+        self.method = (
+            f"Pattern in space is {kind} Matérn field of smoothness {self.smoothness:g} that is "
+            f"{', plus one that is '.join(in_time)}."
         )
-    return Sites(distinct), site_of_row
+
+    def range_km(self, estimates: Estimates) -> float:
+        return float(np.exp(estimates.values[self.parameters[0].name]))
+
+    def checks(self, estimates: Estimates) -> Iterator[Check]:
+        yield from (of_sds := list(super().checks(estimates)))
+        if any(check.status == "passed" for check in of_sds):
+            yield from self._range_checks(estimates, np.sqrt(8.0 * self.smoothness) * self.range_km(estimates))
+
+    def _range_checks(self, estimates: Estimates, reach_km: float) -> Iterator[Check]:
+        status = "warning"
+        if reach_km > self.extent_km:
+            detail = (
+                f"correlation reaches {reach_km:,.0f} km, beyond the domain ({self.extent_km:,.0f} km across), so the "
+                "field acts as a trend and blurs with the intercept. Add a covariate for the trend, or fit the years "
+                "together."
+            )
+        elif self.parameters[0].name in estimates.flat:
+            detail = (
+                "it is too short for these stations to measure, so the field acts as noise from set to set. "
+                "The fit is that of --set-noise with no field, and a map would show nothing."
+            )
+        else:
+            status, detail = "passed", f"it is {self.range_km(estimates):.3g} km, so correlation reaches "
+            detail += f"{reach_km:.3g} km of {self.extent_km:,.0f}."
+        yield Check(f"range of the {self.title}", status, detail)
+
+    def _share_in_domain(self, estimates: Estimates) -> float:
+        return min(self.extent_km / self.range_km(estimates), 1.0)
+
+    def _range(self, start_km: float) -> Parameter:
+        priors = [own.range_prior for own in self.wanted if own.range_prior]
+        prior = partial(_range_prior, *priors[0], self.smoothness) if priors else None
+        return Parameter(f"log_range_km[{self.label}]", "range", "log", float(np.log(start_km)), prior)
+
+    def _sd(self, term: FieldTerm, start: float) -> Parameter:
+        name = f"log_sd{'' if term.time else '_lasting'}[{self.label}]"
+        return sd_parameter(name, start, partial(_sd_prior, *term.sd_prior) if term.sd_prior else None)
 
 
-class _KrigingError:
-    """The engine's view of kriging. The weights depend on the range but not on the SD."""
+def _range_prior(bound: float, chance: float, smoothness: float, log_range: Any, xp: Any) -> Any:
+    """The PC prior of Fuglstad and others (2019): ``rate r^-2 exp(-rate / r)``, with ``r = sqrt(8 nu) range``."""
+    rate, log_reach = -np.log(chance) * bound, log_range + np.log(8.0 * smoothness) / 2.0
+    return np.log(rate) - 2.0 * log_reach - rate * xp.exp(-log_reach)
 
-    is_shared = True
 
-    def __init__(self, kriged: Kriged, field_variance: float) -> None:
-        self.kriged, self.field_variance = kriged, field_variance
-
-    @cached_property
-    def variance(self) -> np.ndarray:
-        return self.field_variance * self.kriged.variance
-
-    def covariance(self, other: "_KrigingError") -> np.ndarray:
-        return self.field_variance * self.kriged.covariance(other.kriged)
-
-    def mean_derivatives(self, values: np.ndarray) -> np.ndarray:
-        kriged, field = self.kriged, self.kriged.field
-        solved = field.inverse @ values
-        by_range = kriged.cross_derivative @ solved - kriged.weights @ (field.derivative @ solved)
-        return np.array([by_range, np.zeros_like(by_range)])
-
-    def variance_derivatives(self, weights: np.ndarray, cross: np.ndarray) -> np.ndarray:
-        kriged = self.kriged
-        direct = weights @ np.einsum("ij,ij->i", kriged.cross_derivative, kriged.weights)
-        by_range = np.einsum("ij,ij->", kriged.field.derivative, cross) - 2.0 * direct
-        return np.array([self.field_variance * by_range, 2.0 * weights @ self.variance])
-
-    def cross_derivatives(self, weights: np.ndarray, other: Design, cross: np.ndarray) -> np.ndarray:
-        field = self.kriged.field
-        direct = Design(len(weights), [Dense(self.kriged.cross_derivative)]).cross(weights, other)
-        by_range = field.inverse @ (direct - field.derivative @ cross)
-        return np.array([by_range, np.zeros_like(by_range)])
+def _sd_prior(bound: float, chance: float, log_sd: Any, xp: Any) -> Any:
+    """Theirs for the SD: ``rate exp(-rate sd)``."""
+    rate = -np.log(chance) / bound
+    return np.log(rate) - rate * xp.exp(log_sd)

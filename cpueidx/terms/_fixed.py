@@ -1,13 +1,13 @@
 """The fixed part of one linear predictor: R's treatment coding, less whatever the data cannot estimate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from ..families import Monotone
+from ..families import Monotone, Predictor
 from ..formula import (
     YEAR,
     Factor,
@@ -15,13 +15,15 @@ from ..formula import (
     FormulaTerm,
     Node,
     Numeric,
+    Training,
     evaluate_expression,
-    grouping,
     learn_variable,
     term_label,
 )
 from ..inference import Block, Cholesky, Coded, Dense, Design, independent_columns
 from ..io import InputError
+from ._parameter import Parameter
+from ._registry import kind_of
 
 INFINITY = 60.0
 """Stands for an infinite predictor. Its effect on any likelihood is below rounding error."""
@@ -57,13 +59,15 @@ class FixedPredictor:
     Columns follow R's order and names. The baseline of a factor is its first level that has a finite estimate.
     """
 
-    def __init__(self, formula: Formula, sets: pd.DataFrame, columns: Mapping[str, str], monotone: Monotone) -> None:
-        self.formula, self.columns = formula, columns
-        self.terms: list[FormulaTerm] = [()] * formula.intercept + sorted(
-            (t for t in formula.terms if not grouping(t)), key=len
-        )
-        nodes = dict.fromkeys(node for term in self.terms for node in term)
-        self.variables = {node: learn_variable(node, sets, columns) for node in nodes}
+    def __init__(self, name: str, formula: Formula, training: Training, monotone: Monotone) -> None:
+        self.formula, self.columns, (sets, _, memory) = formula, training.columns, training
+        self.variables: dict[Node, Factor | Numeric] = {}
+        for node in dict.fromkeys(node for term in formula.terms for node in term):
+            kind = kind_of(node)
+            if variable := kind.unpenalised(node, training) if kind else learn_variable(node, training):
+                self.variables[node] = variable
+        fixed = sorted((term for term in formula.terms if set(term) <= self.variables.keys()), key=len)
+        self.terms: list[FormulaTerm] = [(), *fixed] if formula.intercept else [*fixed]
         self._require_few_coefficients()
         values = self._evaluate(sets)
 
@@ -71,10 +75,12 @@ class FixedPredictor:
         self.informative = ~(monotone.to_fall & monotone.to_rise)
         while self._find_limits(values, monotone):
             pass
-        self._coded = self._choose_contrasts(values)
+        self._coded = dict(
+            zip(self.terms, memory.recall(f"contrasts of {name}", lambda: self._contrasts(values)), strict=True)
+        )
         whole = self._whole_design(values, len(sets))
         gram = whole.cross(self.informative * 1.0, whole)
-        self._kept = independent_columns(gram)
+        self._kept = memory.recall(f"columns of {name}", lambda: independent_columns(gram))
         kept, dropped = np.flatnonzero(self._kept), np.flatnonzero(~self._kept)
         self._factor = Cholesky(gram[np.ix_(kept, kept)])
         null_space = np.zeros((len(gram), len(dropped)))
@@ -108,8 +114,20 @@ class FixedPredictor:
         gap = np.where(self.informative, predictor - self.fitted.offset, 0.0)
         return self._factor.solve(self.fitted.design.transpose_dot(gap))
 
-    def is_slope(self, term: FormulaTerm) -> bool:
-        return len(self._factors(term)) < len(term)
+    def parameters(self, declared: Predictor) -> Iterator[Parameter]:
+        """An intercept, or a year's coefficient where there is none, is a level. The others are contrasts or slopes."""
+        if self.terms == [()] and declared.role != "mean":
+            yield from (
+                Parameter(
+                    declared.name, "dispersion" if declared.role == "dispersion" else "coefficient", declared.link
+                )
+                for _ in self.names
+            )
+            return
+        for column, term in zip(self.names, self.term_of_column, strict=True):
+            kind = "slope" if len(self._factors(term)) < len(term) else "coefficient"
+            is_level = term in ((), (YEAR,)) and term == self.terms[0]
+            yield Parameter(f"{declared.name}[{column}]", kind, declared.link if is_level else "")
 
     def level_names(self, limit: Limit) -> list[str]:
         levels = [factor.levels for factor in self._factors(limit.term)]
@@ -156,20 +174,20 @@ class FixedPredictor:
             for sign, free in ((-1, monotone.to_fall), (1, monotone.to_rise)):
                 if not free.any():
                     continue
-                present, held = (
+                present, n_bounded = (
                     np.bincount(cells, self.informative),
                     np.bincount(cells, self.informative & ~free),
                 )
-                found = np.flatnonzero((present > 0) & (held == 0))
+                found = np.flatnonzero((present > 0) & (n_bounded == 0))
                 if len(found):
                     self.limits.append(Limit(term, found, sign))
                     self.informative = self.informative & ~np.isin(cells, found)
         return len(self.limits) > before
 
-    def _choose_contrasts(self, values: Mapping[Node, np.ndarray]) -> dict[FormulaTerm, np.ndarray]:
+    def _contrasts(self, values: Mapping[Node, np.ndarray]) -> list[np.ndarray]:
         """Mark each term's coded cells. As in R, a factor loses its baseline if the term without it is there."""
         present = {frozenset(term) for term in self.terms}
-        coded = {}
+        coded = []
         for term in self.terms:
             marked = np.ones(1, bool)
             for node in term:
@@ -180,7 +198,7 @@ class FixedPredictor:
                     elif len(term) == 1:
                         present.add(frozenset())
                     marked = np.outer(own, marked).ravel()
-            coded[term] = marked
+            coded.append(marked)
         return coded
 
     def _whole_design(self, values: Mapping[Node, np.ndarray], n_rows: int) -> Design:

@@ -159,22 +159,22 @@ class MeshCovariance:
 
 @dataclass(frozen=True)
 class _Kronecker:
-    term: MeshCovariance
+    whole: MeshCovariance
     in_time: np.ndarray
     in_space: np.ndarray
 
     @property
     def data(self) -> np.ndarray:
-        return np.outer(self.in_time[self.term.linked], self.in_space).ravel()
+        return np.outer(self.in_time[self.whole.linked], self.in_space).ravel()
 
     def __matmul__(self, right: np.ndarray) -> np.ndarray:
         return (self.in_time @ (self._matrix @ right.reshape(len(self.in_time), -1).T).T).ravel()
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:
-        rows, columns = self.term.space.elements.second_neighbours
-        starts = np.searchsorted(rows, np.arange(self.term.size + 1))
-        return sparse.csr_array((self.in_space, columns, starts), (self.term.size,) * 2)
+        rows, columns = self.whole.space.elements.second_neighbours
+        starts = np.searchsorted(rows, np.arange(self.whole.size + 1))
+        return sparse.csr_array((self.in_space, columns, starts), (self.whole.size,) * 2)
 
 
 def _times_covariance(in_time: np.ndarray, surface: Surface, right: np.ndarray) -> np.ndarray:

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..fitting import Layout
 from ..inference import Design, Effect, Interpolated, Projection
-from ..io import numbers
-from ._field import Field, FieldChoice
+from ..io import Check, listed, numbers
+from ._field import Field, FieldOptions, FieldTerm
 from ._mesh_covariance import TIME_FIELDS, Layers, MeshCovariance, Space
-from ._term import Deviation, Rows
+from ._parameter import Parameter
+from ._term import Deviation, Estimates, Placement, Rows
 
+_LOCKED = 0.995
 _YEARLY_COLLAPSED = (
     "it has collapsed to zero: the pattern in space is the same every year, as far as these sets can tell. The fit "
     "is that of --time-field none, which is simpler and faster."
@@ -24,39 +25,68 @@ _LASTING_COLLAPSED = (
 class MeshField(Field):
     """Independent years are an effect each, so that the engine can factor them apart. Otherwise there is one."""
 
-    def __init__(
-        self, choice: FieldChoice, layout: Layout, space: Space, rows: Rows, years: Sequence[int], unit: float
-    ) -> None:
-        super().__init__(choice, rows)
-        self.mesh, self.layout, self._rows, self._all_years = space.mesh, layout, rows, list(years)
-        self.side_km = space.mesh.typical_side(self._positions)
-        layers = Layers(False, [0]) if layout.time_field is None else Layers(True)
-        if layout.time_field in TIME_FIELDS:
-            layers = Layers(True, years, TIME_FIELDS[layout.time_field])
-        self._term = MeshCovariance(space, layers, layout.anisotropy)
+    def __init__(self, wanted: Sequence[FieldTerm], placement: Placement, options: FieldOptions, space: Space) -> None:
+        super().__init__(wanted, placement, options)
+        self.mesh, self.side_km = space.mesh, space.mesh.typical_side(self._positions)
+        has_lasting, time = wanted[0].time is None, wanted[-1].time
+        self._years_are_apart = are_independent_years(wanted)
+        years = [0] if self._years_are_apart else placement.years
+        layers = Layers(has_lasting, years, TIME_FIELDS[time]) if time else Layers(True)
+        self._covariance = MeshCovariance(space, layers, options.anisotropy)
 
-        starts = {"log_range_km": np.log(max(self.extent_km / 10.0, 1.5 * self.side_km) / np.sqrt(8.0))}
-        starts |= {"stretch": 0.0, "shear": 0.0} if layout.anisotropy else {}
-        starts |= {"log_sd_lasting": np.log(unit)} if layers.lasting else {}
-        starts |= {"log_sd": np.log(unit / (1.0 + layers.lasting))} if layers.years else {}
-        if layout.time_field == "ar1":
+        parameters = [self._range(max(self.extent_km / 10.0, 1.5 * self.side_km) / np.sqrt(8.0))]
+        if options.anisotropy:
+            parameters += [Parameter(f"{name}[{self.label}]", "anisotropy") for name in ("stretch", "shear")]
+        parameters += [self._sd(own, placement.unit / (1.0 + number)) for number, own in enumerate(wanted)]
+        if time == "ar1":
             # With no two years in a row, the likelihood is level at zero.
-            starts["atanh_rho"] = 0.0 if 1 in np.diff(years) else 0.5
-        self.starts = {f"{name}[{self.label}]": float(value) for name, value in starts.items()}
+            start = 0.0 if 1 in np.diff(years) else 0.5
+            parameters.append(Parameter(f"atanh_rho[{self.label}]", "correlation", "atanh", start))
+        self.parameters = parameters
+        barrier = ", with land as a barrier (Bakka and others 2019)" if self.mesh.land.any() else ""
+        self.method += (
+            f" It lies on a mesh of {len(self.mesh.vertices):,} vertices (Lindgren and others 2011){barrier}."
+        )
+
+    def summary(self) -> str:
+        kinds = ["lasting" if own.time is None else f"yearly ({own.time})" for own in self.wanted]
+        extras = [f"{len(self.mesh.vertices):,} vertices"]
+        if self.options.anisotropy:
+            extras.append("anisotropic")
+        if self.mesh.land.any():
+            extras.append("with a barrier")
+        return f"{listed(kinds)} Matern field{'s' if len(kinds) > 1 else ''} ({', '.join(extras)})"
+
+    def _range_checks(self, estimates: Estimates, reach_km: float) -> Iterator[Check]:
+        yield from super()._range_checks(estimates, reach_km)
+        side_km = self.side_km
+        detail = f"its triangles at the sets are {side_km:.3g} km a side, and correlation reaches {reach_km:.3g} km."
+        if is_coarse := reach_km <= 2.0 * side_km:
+            detail += (
+                " The mesh is too coarse to measure that range, so the index may change with it. Try --mesh-spacing "
+                f"{max(reach_km, side_km) / 3:.2g}, and if the range shrinks with the mesh, --set-noise."
+            )
+        yield Check(f"mesh for the {self.title}", "warning" if is_coarse else "passed", detail)
+        for own in (own for own in self.parameters if own.kind == "correlation"):
+            if abs(rho := own.natural(estimates.values[own.name])) > _LOCKED:
+                detail = f"it is {rho:.3f}, so the yearly field hardly changes. Use --time-field rw, or none."
+                yield Check(f"autocorrelation of the {self.title}", "warning", detail)
 
     def deviations(self) -> Iterator[Deviation]:
-        if not self._term.layers.lasting:
+        if not self._covariance.layers.lasting:
             yield from super().deviations()
             return
         yield Deviation(f"lasting {self.title}", f"log_sd_lasting[{self.label}]", _LASTING_COLLAPSED)
-        if self._term.layers.years:
+        if self._covariance.layers.years:
             yield Deviation(f"yearly {self.title}", f"log_sd[{self.label}]", _YEARLY_COLLAPSED)
 
     def effects(self, places: np.ndarray) -> Sequence[Effect]:
         groups = self._groups(self._years)
         for group in np.unique(groups):
             rows = np.flatnonzero(groups == group)
-            self._effects[group] = Effect(self._term, self.predictor, rows, self._design(self._rows.take(rows)), places)
+            self._effects[group] = Effect(
+                self._covariance, self.predictor, rows, self._design(self.placement.rows.take(rows)), places
+            )
         return list(self._effects.values())
 
     def project(self, rows: Rows, parameters: np.ndarray) -> Projection:
@@ -66,16 +96,24 @@ class MeshField(Field):
         groups, result = self._groups(numbers(rows.table, "year")), np.zeros(len(rows))
         for group in np.unique(groups):
             own = np.flatnonzero(groups == group)
-            result[own] = self._design(rows.take(own)).dot(self._term.draw(parameters, random))
+            result[own] = self._design(rows.take(own)).dot(self._covariance.draw(parameters, random))
         return result
 
     def _groups(self, years: np.ndarray) -> np.ndarray:
-        return 0.0 * years if self._term.layers.lasting else years
+        return years if self._years_are_apart else 0.0 * years
 
     def _design(self, rows: Rows) -> Design:
         assert rows.positions is not None
-        (corners, weights, _), term = self.mesh.locate(rows.positions), self._term
-        if len(term.layers) > 1:
-            layers = 1 + np.searchsorted(self._all_years, numbers(rows.table, "year"))
-            corners, weights = np.hstack([corners, corners + term.size * layers[:, None]]), np.tile(weights, 2)
-        return Design(len(rows), [Interpolated(corners, weights, term.size * len(term.layers))])
+        (corners, weights, _), size = self.mesh.locate(rows.positions), self._covariance.size
+        layers = self._covariance.layers
+        if len(layers) > 1:
+            of_year = layers.lasting + np.searchsorted(self.placement.years, numbers(rows.table, "year"))
+            yearly = corners + size * of_year[:, None]
+            corners, weights = (
+                (np.hstack([corners, yearly]), np.tile(weights, 2)) if layers.lasting else (yearly, weights)
+            )
+        return Design(len(rows), [Interpolated(corners, weights, size * len(layers))])
+
+
+def are_independent_years(wanted: Sequence[FieldTerm]) -> bool:
+    return [own.time for own in wanted] == ["iid"]

@@ -4,24 +4,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..formula import Node
 from ..inference import Coded, Design, Effect, IndependentNormal, Projection
 from ..io import numbers
+from ._parameter import sd_parameter
 from ._random_intercept import NewLevels
-from ._term import RandomPart, Rows
+from ._term import Placement, Rows, Term
+
+SET_NOISE = Node("call", "set noise")
 
 
-class SetNoise(RandomPart):
+class SetNoise(Term):
     """Any row but a fitted one is a new set. Each year is an effect, so that the noise does not join the years."""
 
+    scope = "set"
+    method = "Each set has independent normal noise of its own."
     collapse_advice = "its SD is zero: the rest of the model explains how sets vary. The fit is the same without it."
-    term = None
+    varies_by_set = True
 
-    def __init__(self, predictor: int, label: str, rows: Rows, unit: float, is_sparse: bool) -> None:
-        self.predictor, self.label = predictor, f"{label} noise"
-        self.title = f"set-to-set noise in {label.replace('_', ' ')}"
-        self.starts = {f"log_sd[{self.label}]": float(np.log(0.5 * unit))}
-        self._years, self._is_sparse = numbers(rows.table, "year"), is_sparse
+    def __init__(self, node: Node, placement: Placement) -> None:
+        super().__init__(
+            placement, f"{placement.label} noise", f"set-to-set noise in {placement.label.replace('_', ' ')}"
+        )
+        self.parameters = [sd_parameter(f"log_sd[{self.label}]", 0.5 * placement.unit)]
+        self._years, self._is_sparse = numbers(placement.rows.table, "year"), not placement.has_exact_field
         self._effects: dict[float, Effect] = {}
+
+    def summary(self) -> str:
+        return "set noise"
 
     def effects(self, places: np.ndarray) -> Sequence[Effect]:
         for year in np.unique(self._years):

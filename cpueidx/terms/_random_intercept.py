@@ -1,75 +1,39 @@
-"""The latent parts that a formula can ask for: random intercepts and smooths."""
+"""``(1 | vessel)``: a normal effect for each level."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from ..formula import Factor, FormulaTerm, grouping, term_label
-from ..inference import Coded, Dense, Design, Effect, IndependentNormal, Projection
-from ..io import InputError
-from ._fixed import FixedPredictor
-from ._spline import Spline
-from ._term import LatentPart, RandomPart, Rows
+from ..formula import Factor, Node, grouping, term_label
+from ..inference import Coded, Design, Projection
+from ..io import Check, InputError, listed, numbers, remark, rows_of, warn
+from ._term import IndependentTerm, Placement, Rows
 
 MAX_RANDOM_LEVELS = 4_000
-_FIRST_SD = 0.5
 
 
-def formula_parts(
-    predictor: FixedPredictor, number: int, suffix: str, sets: pd.DataFrame, unit: float
-) -> Iterator[LatentPart]:
-    """``suffix`` tells the parameters of this predictor's parts from those of the others."""
-    for term in predictor.formula.terms:
-        part: RandomIntercept | Smooth
-        if factors := grouping(term):
-            part = RandomIntercept(term, [Factor(node, sets, predictor.columns) for node in factors], sets)
-        elif isinstance(spline := predictor.variables[term[0]], Spline):
-            part = Smooth(term, spline, sets)
-        else:
-            continue
-        part.predictor, part.label = number, part.label + suffix
-        part.title, part.starts = part.title + suffix, {f"log_sd[{part.label}]": float(np.log(_FIRST_SD * unit))}
-        yield part
-
-
-class _Independent(LatentPart):
-    design: Design
-
-    def effects(self, places: np.ndarray) -> Sequence[Effect]:
-        rows = np.arange(self.design.n_rows)
-        self.effect = Effect(IndependentNormal(self.design.width), self.predictor, rows, self.design, places)
-        return [self.effect]
-
-
-class Smooth(_Independent):
-    collapse_advice = "it has become a straight line, or flat if cyclic. The fit is right; a plain term is simpler."
-
-    def __init__(self, term: FormulaTerm, spline: Spline, sets: pd.DataFrame) -> None:
-        self.term, self.spline = term, spline
-        self.label, self.title = spline.label, f"smooth {spline.label}"
-        self.design = Design(len(sets), [Dense(spline.wiggles(sets))])
-
-    def project(self, rows: Rows, parameters: np.ndarray) -> Projection:
-        return Projection(self.effect, Design(len(rows), [Dense(self.spline.wiggles(rows.table))]))
-
-
-class RandomIntercept(_Independent, RandomPart):
+class RandomIntercept(IndependentTerm):
     """At rows that lack its columns it is zero. At a new level it is zero too, but with its whole variance."""
 
+    scope = "group"
+    method = "Normal random intercepts were used for {}."
     collapse_advice = "its SD is zero: the levels differ no more than by chance. The fit is the same without the term."
 
-    def __init__(self, term: FormulaTerm, factors: Sequence[Factor], sets: pd.DataFrame) -> None:
-        self.term, self.factors = term, factors
-        self.label = term_label(grouping(term))
-        self.title = f"random intercept for {self.label}"
-        codes, self.levels = self._keys(sets).factorize(sort=True)
-        if len(self.levels) > MAX_RANDOM_LEVELS:
+    def __init__(self, node: Node, placement: Placement) -> None:
+        training, name = placement.training, term_label(grouping((node,)))
+        self.factors = [Factor(own, training) for own in grouping((node,))]
+        levels = training.memory.recall(f"groups of {name}", lambda: sorted(self._keys(training.sets).unique()))
+        if len(levels) > MAX_RANDOM_LEVELS:
             raise InputError(
-                f"{term_label(term)} has {len(self.levels):,} levels, and a random intercept can take "
+                f"{node} has {len(levels):,} levels, and a random intercept can take "
                 f"{MAX_RANDOM_LEVELS:,}. Group its levels, or leave it out."
             )
-        self.design = Design(len(sets), [Coded(codes, np.ones(len(sets)), len(self.levels))])
+        self.levels, n_sets = pd.Index(levels, dtype=object), len(training.sets)
+        design = Design(n_sets, [Coded(self.codes(training.sets), np.ones(n_sets), len(levels))])
+        super().__init__(placement, name, f"random intercept for {name}", (node,), design)
 
     def applies_to(self, rows: Rows) -> bool:
         return all(factor.column in rows.table and factor.column not in rows.held for factor in self.factors)
@@ -89,6 +53,23 @@ class RandomIntercept(_Independent, RandomPart):
     def draw(self, rows: Rows, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
         codes, levels = self._keys(rows.table).factorize(sort=True)
         return random.normal(0.0, np.exp(parameters[0]), len(levels))[codes]
+
+    def comment_on(self, table: pd.DataFrame) -> None:
+        if not self.applies_to(Rows(table)):
+            remark(f"With no column for {self.label}, its random intercept is held at zero.")
+        elif (new := self.codes(table) < 0).any():
+            warn(f"A new level of {self.label} in {rows_of(table, new)} is taken as average, with a wider SE.")
+
+    def design_checks(self) -> Iterator[Check]:
+        """Levels that last for several years, but in separate runs of them, cannot be told from those years."""
+        sets, columns = self.placement.training.sets, [factor.column for factor in self.factors]
+        groups = [] if "year" in columns else unlinked_years(self.codes(sets), numbers(sets, "year"))
+        if len(groups) > 1 and (max(map(len, groups)) > 1 or (columns == ["vessel"] and not self.predictor)):
+            detail = (
+                f"no {self.label} links {listed(groups[0])} to the other years, so no model can tell a change of "
+                f"{self.label} from a change in the stock. Treat them as separate series, or calibrate."
+            )
+            yield Check(self.title, "warning", detail)
 
     def _keys(self, table: pd.DataFrame) -> pd.Index:
         names = [factor.row_labels(table) for factor in self.factors]
@@ -114,3 +95,12 @@ class NewLevels:
 
     def cross_derivatives(self, weights: np.ndarray, other: Design, cross: np.ndarray) -> None:
         return None
+
+
+def unlinked_years(codes: np.ndarray, years: np.ndarray) -> list[list[int]]:
+    """The groups of years that no level of a factor joins; just one if they are all linked."""
+    distinct, places = np.unique(years, return_inverse=True)
+    size = len(distinct) + codes.max() + 1
+    links = coo_array((np.ones(len(codes)), (places, len(distinct) + codes)), (size, size))
+    groups = connected_components(links, directed=False)[1][: len(distinct)]
+    return [distinct[groups == group].astype(int).tolist() for group in np.unique(groups)]

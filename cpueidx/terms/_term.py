@@ -1,15 +1,21 @@
-"""Latent parts of a linear predictor, as a model sees them."""
+"""What a term with latent values supplies. It projects, draws, checks and describes itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..formula import FormulaTerm
-from ..inference import Effect, Projection
+from ..formula import FormulaTerm, Node, Numeric, Training
+from ..inference import Design, Effect, IndependentNormal, Projection
+from ..io import Check
+from ._parameter import Parameter, sd_parameter
+
+_COLLAPSED_SD = 0.01
+_ABSURD_SD = 10.0  # on a log or logit scale, where one SD is then a factor of 22,000
+_PATCHY = "The catches are too patchy for it. Leave it out, or use --aggregate rates, which needs no model."
 
 
 @dataclass(frozen=True)
@@ -26,11 +32,37 @@ class Rows:
     def __len__(self) -> int:
         return len(self.table)
 
-    def take(self, numbers: np.ndarray) -> "Rows":
+    def take(self, numbers: np.ndarray | slice) -> "Rows":
         return Rows(self.table.iloc[numbers], None if self.positions is None else self.positions[numbers], self.held)
 
     def assigned(self, **columns: Any) -> "Rows":
         return replace(self, table=self.table.assign(**columns))
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a term stands: in the predictor with this ``number``, over the fitted ``rows`` and the modelled ``years``.
+
+    ``label`` names the parameters of its fields, and ``suffix`` tells those of its other terms from other predictors'.
+    ``unit`` is the size of a large change in it. Sets that are not ``informative`` say nothing of it.
+    """
+
+    number: int
+    label: str
+    suffix: str
+    unit: float
+    rows: Rows
+    informative: np.ndarray
+    years: Sequence[int]
+    training: Training
+    has_exact_field: bool
+
+
+class Estimates(NamedTuple):
+    """By name: each parameter's value, and those on which the likelihood no longer depends."""
+
+    values: Mapping[str, float]
+    flat: Collection[str]
 
 
 class Deviation(NamedTuple):
@@ -41,23 +73,30 @@ class Deviation(NamedTuple):
     collapse_advice: str
 
 
-class LatentPart(ABC):
-    """A field, a smooth or a random intercept.
+class Term(ABC):
+    """A basis with Gaussian coefficients. Terms that have a parameter of the same name share it.
 
-    ``starts`` maps the names of its variance parameters, the log SD last, to first guesses. Parts that use the
-    same name share that parameter. ``title`` and ``collapse_advice`` are for the check on its SD.
+    ``scope`` says what another survey would meet anew: nothing of a ``"curve"``, the values in ``"space"``, those of
+    each ``"group"``, or those of each ``"set"``.
     """
 
-    term: FormulaTerm | None = ()
-    """The formula's term that it comes from: empty for a field, and None for noise."""
-    label: str
-    title: str
+    scope: ClassVar[str]
+    method: str
+    """A sentence for the report, in which ``{}`` stands for the labels of all the terms that share it."""
     collapse_advice: str
-    predictor: int
-    starts: Mapping[str, float]
+    varies_by_set = False
+    """Whether it takes up the variation between sets, as a dispersion would."""
+    parameters: Sequence[Parameter]
 
-    def deviations(self) -> Iterator[Deviation]:
-        yield Deviation(self.title, list(self.starts)[-1], self.collapse_advice)
+    def __init__(self, placement: Placement, label: str, title: str, written: FormulaTerm | None = None) -> None:
+        """``written`` is the formula's term that it comes from: empty for a field."""
+        self.placement, self.predictor = placement, placement.number
+        self.label, self.title, self.written = label, title, written
+
+    @classmethod
+    def unpenalised(cls, node: Node, training: Training) -> Numeric | None:
+        """Any columns that the term adds to the fixed effects."""
+        return None
 
     @abstractmethod
     def effects(self, places: np.ndarray) -> Sequence[Effect]:
@@ -67,10 +106,51 @@ class LatentPart(ABC):
     def project(self, rows: Rows, parameters: np.ndarray) -> Projection | None:
         """At new rows, all of one year; None where it is left at zero."""
 
-
-class RandomPart(LatentPart):
-    """A part that another survey would meet with other values; a smooth is not one."""
-
-    @abstractmethod
     def draw(self, rows: Rows, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """New values at the rows."""
+        """New values at the rows, unless it is a curve."""
+        raise NotImplementedError
+
+    def applies_to(self, rows: Rows) -> bool:
+        return True
+
+    def summary(self) -> str:
+        """In a few words, if the formula's text does not show it."""
+        return ""
+
+    def comment_on(self, table: pd.DataFrame) -> None:
+        """Say anything that a prediction at these rows takes for granted."""
+        return
+
+    def deviations(self) -> Iterator[Deviation]:
+        yield Deviation(self.title, self.parameters[-1].name, self.collapse_advice)
+
+    def design_checks(self) -> Iterator[Check]:
+        """Those that need no estimates. Each takes the place of any other of the same name."""
+        return iter(())
+
+    def checks(self, estimates: Estimates) -> Iterator[Check]:
+        for title, name, advice in self.deviations():
+            sd, unit = np.exp(estimates.values[name]), self.placement.unit
+            if self.scope != "curve" and unit == 1.0 and sd * self._share_in_domain(estimates) > _ABSURD_SD:
+                yield Check(title, "failed", f"its SD is {sd:.3g}, which is absurd. {_PATCHY}")
+            elif name in estimates.flat or sd < _COLLAPSED_SD * unit:
+                yield Check(title, "warning", advice)
+            else:
+                yield Check(title, "passed", f"its SD is {sd:.3g}.")
+
+    def _share_in_domain(self, estimates: Estimates) -> float:
+        """The share of its SD by which it varies among the sets."""
+        return 1.0
+
+
+class IndependentTerm(Term):
+    """Coefficients that are independent with one SD, on the columns of ``design``."""
+
+    def __init__(self, placement: Placement, label: str, title: str, written: FormulaTerm, design: Design) -> None:
+        super().__init__(placement, label + placement.suffix, title + placement.suffix, written)
+        self.design, self.parameters = design, [sd_parameter(f"log_sd[{self.label}]", 0.5 * placement.unit)]
+
+    def effects(self, places: np.ndarray) -> Sequence[Effect]:
+        rows = np.arange(self.design.n_rows)
+        self.effect = Effect(IndependentNormal(self.design.width), self.predictor, rows, self.design, places)
+        return [self.effect]

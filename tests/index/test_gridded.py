@@ -46,7 +46,7 @@ def test_regions_add_up_to_the_whole(model, grid, correction):
 
 
 def test_the_covariance_between_years_is_that_of_draws_from_the_fit(model, grid):
-    optimum, random = model._fit.models[0].optimum, np.random.default_rng(0)
+    optimum, random = model._fit.solutions[0].optimum, np.random.default_rng(0)
     mode, n = optimum.point.modes[0], 4000
     errors = random.multivariate_normal(np.zeros(len(optimum.covariance)), optimum.covariance, n)
     latent = np.array([mode.factor.draw(random) for _ in range(n)]) + errors @ mode.sensitivity.T

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cpueidx
+from cpueidx.families._registry import FAMILIES, HOOK_FAMILIES
 from cpueidx.index._annual import AGGREGATIONS
-from cpueidx.models._catalogue import MODELS
 from tests.support import hook_chances, square_grid
 
 TREND = np.array([1.5, 1.0, 0.5])
@@ -128,7 +128,7 @@ def rearranged():
 
 
 def test_the_table_has_every_family():
-    assert {case.model for case in CASES.values()} == set(MODELS) - {"preference"}
+    assert {case.model for case in CASES.values()} == {*FAMILIES, *HOOK_FAMILIES}
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)

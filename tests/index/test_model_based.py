@@ -31,8 +31,8 @@ COLUMNS = [
 
 def conditional_field(model, grid, label, shifted=True):
     """The first year's predictor on the grid given the parameters, kriged by hand from the fitted stations."""
-    found, mode = parameters(model)["estimate"], model._fit.models[0].optimum.point.modes[0]
-    sites, span = mode.component.effects[0].term.sites.positions, mode.component.effect_spans[0]
+    found, mode = parameters(model)["estimate"], model._fit.solutions[0].optimum.point.modes[0]
+    sites, span = mode.component.effects[0].distribution.sites.positions, mode.component.effect_spans[0]
     shape = np.exp([found[f"log_range_km[{label}]"], found[f"log_sd[{label}]"]])
     cross = matern(grid, sites, *shape)
     weights = cross @ np.linalg.inv(matern(sites, sites, *shape))
@@ -42,7 +42,7 @@ def conditional_field(model, grid, label, shifted=True):
 
 def altered(model, **changes):
     result = copy.deepcopy(model)
-    inner = result._fit.models[0]
+    inner = result._fit.solutions[0]
     inner.optimum = type(inner.optimum)(**(vars(inner.optimum) | {k: f(inner.optimum) for k, f in changes.items()}))
     return result
 
@@ -92,7 +92,7 @@ def test_a_probability_is_averaged_as_draws_of_the_field_would_be(sets):
 
 @pytest.mark.parametrize("correction", ["mean", "none"])
 def test_the_parameters_share_of_the_covariance_matches_differences(fitted, correction):
-    optimum = fitted._fit.models[0].optimum
+    optimum = fitted._fit.solutions[0].optimum
 
     def moved(step):
         return altered(fitted, point=lambda o: o.point.moved(step)).index(GRID, bias_correction=correction)["estimate"]

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 from scipy.linalg import null_space
 
-from ..formula import Node, Numeric, constant, evaluate_expression
+from ..formula import Node, Numeric, Training, constant, evaluate_expression
+from ..inference import Dense, Design, Projection
 from ..io import InputError, remark
+from ._term import IndependentTerm, Placement, Rows
 
 _MAX_KNOTS = 200
 
@@ -20,7 +21,9 @@ class Spline(Numeric):
     effect whose SD is about their size on the link scale. Both sum to zero over the fitted sets.
     """
 
-    def __init__(self, node: Node, sets: pd.DataFrame, columns: Mapping[str, str]) -> None:
+    def __init__(self, node: Node, training: Training) -> None:
+        from scipy.interpolate import CubicSpline
+
         options = dict(node.options)
         basis = options["bs"].text if "bs" in options else "cc" if "period" in options else "cr"
         if len(node.arguments) != 1 or options.keys() - {"k", "bs", "period"} or basis not in ("cr", "cc"):
@@ -28,28 +31,29 @@ class Spline(Numeric):
                 f'In the formula, {node} is not available. Write s(x), s(x, k = 10) or s(x, bs = "cc", period = 24); '
                 "for a random effect, write (1 | vessel)."
             )
-        self.node, self.columns, self.label = node.arguments[0], columns, f"s({node.arguments[0]})"
+        self.node, self.columns, self.label = node.arguments[0], training.columns, f"s({node.arguments[0]})"
         self.cyclic = basis == "cc"
-        x = evaluate_expression(self.node, sets, columns)
-        self.knots = self._knots(node, x, options)
+        x = training.values(self.node)
+        self.knots = training.memory.recall(f"knots of {node}", lambda: self._knots(node, x, options))
         n_values = len(self.knots) - self.cyclic
         at_knots = np.eye(n_values)[np.arange(len(self.knots)) % n_values]
         self._curves = CubicSpline(self.knots, at_knots, bc_type="periodic" if self.cyclic else "natural")
 
-        raw = self._raw(x)
-        centred = null_space(raw.mean(axis=0)[None])
-        roughness, shapes = np.linalg.eigh(centred.T @ self._penalty() @ centred)
-        n_free = 0 if self.cyclic else 1
-        self._wiggles = centred @ shapes[:, n_free:] / np.sqrt(roughness[n_free:])
-        self._wiggles /= np.sqrt(np.mean(np.sum((raw @ self._wiggles) ** 2, axis=1)))
-        self._centre, self._spread = x.mean(), x.std()
-        self.names = [f"{self.label} slope"] * n_free
+        self._wiggles, self._centre, self._sd = training.memory.recall(f"basis of {node}", lambda: self._basis(x))
+        self.names = [] if self.cyclic else [f"{self.label} slope"]
 
     def values(self, table: pd.DataFrame) -> np.ndarray:
-        return ((super().values(table) - self._centre) / self._spread)[:, : len(self.names)]
+        return ((super().values(table) - self._centre) / self._sd)[:, : len(self.names)]
 
     def wiggles(self, table: pd.DataFrame) -> np.ndarray:
         return self._raw(evaluate_expression(self.node, table, self.columns)) @ self._wiggles
+
+    def _basis(self, x: np.ndarray) -> tuple[np.ndarray, float, float]:
+        raw, n_free = self._raw(x), 0 if self.cyclic else 1
+        centred = null_space(raw.mean(axis=0)[None])
+        roughness, shapes = np.linalg.eigh(centred.T @ self._penalty() @ centred)
+        wiggles = centred @ shapes[:, n_free:] / np.sqrt(roughness[n_free:])
+        return wiggles / np.sqrt(np.mean(np.sum((raw @ wiggles) ** 2, axis=1))), x.mean(), x.std()
 
     def _knots(self, node: Node, x: np.ndarray, options: Mapping[str, Node]) -> np.ndarray:
         distinct = np.unique(x)
@@ -81,3 +85,23 @@ class Spline(Numeric):
         points = ((self.knots[:-1], 1 / 6), (self.knots[:-1] + widths / 2, 4 / 6), (self.knots[1:], 1 / 6))
         curvatures = [self._curves(at, 2) * np.sqrt(share * widths)[:, None] for at, share in points]
         return np.vstack(curvatures).T @ np.vstack(curvatures)
+
+
+class Smooth(IndependentTerm):
+    scope = "curve"
+    method = "Penalised cubic splines were used for {}."
+    collapse_advice = "it has become a straight line, or flat if cyclic. The fit is right; a plain term is simpler."
+
+    def __init__(self, node: Node, placement: Placement) -> None:
+        self.spline = spline = Spline(node, placement.training)
+        super().__init__(placement, spline.label, f"smooth {spline.label}", (node,), self._design(placement.rows))
+
+    @classmethod
+    def unpenalised(cls, node: Node, training: Training) -> Numeric:
+        return Spline(node, training)
+
+    def project(self, rows: Rows, parameters: np.ndarray) -> Projection:
+        return Projection(self.effect, self._design(rows))
+
+    def _design(self, rows: Rows) -> Design:
+        return Design(len(rows), [Dense(self.spline.wiggles(rows.table))])

@@ -1,0 +1,68 @@
+"""From a model and its sets to a finished, checked ``Fit``."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..formula import Memory
+from ..io import announce
+from ..terms import Rows, Space
+from ._checks import failure_note, fit_checks
+from ._findings import report_gaps, report_limits, report_weights
+from ._fit import Fit
+from ._meshes import choose_mesh
+from ._model import Model
+from ._observed import Observed
+from ._runaway import simpler
+from ._sampled import SampledSolution
+from ._solution import Solution
+
+_progress = logging.getLogger("cpueidx.progress")
+
+
+def fit_model(model: Model, observed: Observed, per_year: bool, stored: Sequence[Mapping[str, Any]] = ()) -> Fit:
+    """``stored`` has each solution's earlier ``state``, if the fit is only to be restored."""
+    rows, mesh, years = Rows(observed.sets), None, observed.years
+    if model.fields:
+        observed = replace(observed, known_coordinates=observed.coordinates)
+        rows = Rows(observed.sets, observed.coordinates.positions(observed.sets))
+        mesh = choose_mesh(model, observed, per_year, may_switch=not stored)
+    if model.links_years and "year" not in model.covariates:
+        years = list(range(years[0], years[-1] + 1))
+    space, kind = Space(mesh) if mesh else None, SampledSolution if model.sampling else Solution
+
+    solutions, checks = [], []
+    notes = [(year, note) for year, own in observed.lost_years.items() for note in own]
+    for number, own_years in enumerate([[year] for year in years] if per_year else [years]):
+        _progress.info("Fitting %s", own_years[0] if per_year else "all years together")
+        own: Any = np.flatnonzero(observed.set_years == own_years[0]) if per_year else slice(None)
+        data = {name: values[own] for name, values in observed.data.items()}
+        build = partial(kind, rows=rows.take(own), data=data, weights=observed.weights[own], space=space, years=years)
+        solutions.append(solution := _solved(build, model, stored[number] if stored else None))
+        notes += report_limits(solution, own_years, f"In {own_years[0]}: " if per_year else "")
+        for check in fit_checks(solution):
+            checks.append(announce(check._replace(check=f"{check.check} in {own_years[0]}") if per_year else check))
+            if check.status == "failed":
+                notes += [(year, failure_note(check)) for year in own_years]
+    report_weights(observed.weights)
+    year_notes = defaultdict(list)
+    for year, note in [*notes, *report_gaps(model, observed, years)]:
+        year_notes[year].append(note)
+    shared = {own.name: getattr(observed, own.name) for own in fields(Observed)}
+    found: dict[str, Any] = {"solutions": solutions, "checks": checks, "year_notes": dict(year_notes)}
+    return Fit(**shared, model=model, per_year=per_year, rows=rows, mesh=mesh, modelled_years=years, **found)
+
+
+def _solved(build: Callable[..., Solution], model: Model, stored: Mapping[str, Any] | None) -> Solution:
+    if stored:
+        model = model.simplified(**stored["simplification"]) if "simplification" in stored else model
+        return build(model, memory=Memory(stored.get("memory", {}))).estimate(stored)
+    solution = build(model, memory=Memory()).estimate()
+    while changed := simpler(solution):
+        solution = build(changed, memory=solution.training.memory).estimate()
+    return solution
