@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ._comparing import compare_folders, write_comparison
     from ._diagnostics import show
     from ._inputs import Inputs, checksum, pairs, read_inputs, reader_arguments, subset
-    from ._results import Results, index_files, record_of, with_record
+    from ._results import Results, files_of, files_of_fit, record_of, with_record
     from ._settings import Settings, flag
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

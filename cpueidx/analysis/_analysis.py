@@ -7,57 +7,48 @@ from typing import Any
 import pandas as pd
 
 from ..diagnostics import Diagnostic, select_terms
-from ..fitting import Fit
-from ..index import AGGREGATIONS, Index, annual_index, design_based
-from ..io import InputError, find_slips, has_hook_condition, remark, require_choice, source_of, to_csv, warn
-from ..models import DesignBased, IndexEstimator, choose, has_only_catches, name_of_model, named_model, to_bytes
-from ._diagnostics import asked_for, diagnostic_files, show
+from ..index import AGGREGATIONS
+from ..io import InputError, find_slips, has_hook_condition, remark, require_choice, warn
+from ..models import DesignBased, IndexEstimator, choose, has_only_catches, named_model
+from ._diagnostics import asked_for, show
 from ._inputs import Inputs, pairs, prepared_sets
-from ._results import Results, index_files, record_of, with_record
+from ._preference import preference_model
+from ._results import Results, files_of_fit, is_usable
 from ._settings import Settings, flag
 
 
 def analyse(settings: Settings, inputs: Inputs, with_files: bool) -> Results:
     if settings.seed < 0:
         raise InputError(f"The seed is {settings.seed}, but must be zero or more.")
-    if settings.model == "preference" or (inputs.saved and not isinstance(inputs.saved, IndexEstimator)):
-        from ._preference import analyse_preference
-
-        return analyse_preference(settings, inputs, with_files)
-    if of_preference := [*settings.given("habitat"), *settings.given("fit").keys() & {"candidate", "no_process_error"}]:
-        raise InputError(f"{flag(of_preference[0])} needs --model preference.")
     options = settings.given("index") | inputs.domain
     options |= {"reference": pairs(settings.reference, "--reference NAME=VALUE"), "seed": settings.seed}
+    is_of_sets = isinstance(inputs.saved, IndexEstimator) if inputs.saved else settings.model != "preference"
+    estimator, diagnostics = (_model_of_sets if is_of_sets else preference_model)(settings, inputs)
+    remark("\n".join(estimator._description()))
+
+    index, about = estimator._annual_index(**options), estimator._about()
+    tables = _further_tables(estimator, settings, options)
+    show("Information criteria", about.get("information_criteria"))
+    diagnostics |= asked_for(estimator, settings, options)
+    files = {}
+    if with_files:
+        posterior = _posterior_file(estimator) if about.get("information_criteria") is not None else {}
+        files = files_of_fit(
+            estimator, index, tables, diagnostics, about, settings.command(), inputs.checksums, posterior
+        )
+    return Results(index.table, tables.get("regions"), is_usable(estimator, index), files)
+
+
+def _model_of_sets(settings: Settings, inputs: Inputs) -> tuple[Any, dict[str, Diagnostic]]:
+    if of_preference := [*settings.given("habitat"), *settings.given("fit").keys() & {"candidate", "no_process_error"}]:
+        raise InputError(f"{flag(of_preference[0])} needs --model preference.")
     estimator, diagnostics = (
         (inputs.saved, {}) if inputs.sets is None else _fitted(inputs.sets, inputs.for_fields, settings)
     )
-    fit = estimator._observed()
-    sampling = isinstance(fit, Fit) and fit.specification.sampling
-    remark("\n".join(estimator._description()))
-    for column, _, message in find_slips(fit.sets):
+    for column, _, message in find_slips(estimator._observed().sets):
         if not column or column in estimator._needed:
             warn(message)
-
-    index = annual_index(fit, **options)
-    tables = _further_tables(estimator, settings, options)
-    criteria = estimator.information_criteria() if sampling else None
-    show("Information criteria", criteria)
-    diagnostics |= asked_for(estimator, settings, options)
-    passes = all(check.status != "failed" for check in index.checks)
-    is_usable = passes and (estimator.converged_ or index.series.target is None)
-    if not with_files:
-        return Results(index.table, tables.get("regions"), is_usable, {})
-    if (design := design_based(fit, index)) is not None:
-        tables["design_based"] = design
-    about: dict[str, Any] = {"model": name_of_model(estimator), "settings": _arguments(estimator), "formulas": {}}
-    if isinstance(fit, Fit):
-        about["formulas"] = dict(zip(fit.family.predictors, map(str, fit.specification.formulas), strict=True))
-    about |= {"aggregate": index.aggregate, "information_criteria": criteria}
-    record = record_of(estimator, about, settings.command(), inputs.checksums)
-    checks = pd.DataFrame([*estimator.checks_.itertuples(index=False), *index.checks])
-    record |= {"checks": checks, "converged": estimator.converged_ and passes, "usable": is_usable}
-    files = _files(estimator, index, tables, diagnostics, record)
-    return Results(index.table, tables.get("regions"), is_usable, files)
+    return estimator, diagnostics
 
 
 def _further_tables(estimator: IndexEstimator, settings: Settings, options: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -113,35 +104,10 @@ def _configured(model: str, estimator: IndexEstimator, settings: Settings) -> In
     return estimator.set_params(**given, **({"seed": settings.seed} if "seed" in accepted else {}))
 
 
-def _arguments(estimator: IndexEstimator) -> dict[str, Any]:
-    """With a mesh and a barrier by their names."""
-    arguments = estimator.get_params()
-    if arguments.get("mesh"):
-        arguments["mesh"] = [source_of(own) if isinstance(own, pd.DataFrame) else own for own in arguments["mesh"]]
-    return arguments | ({"barrier": str(arguments["barrier"])} if arguments.get("barrier") else {})
-
-
-def _files(
-    estimator: Any,
-    index: Index,
-    tables: dict[str, pd.DataFrame],
-    diagnostics: dict[str, Diagnostic],
-    record: dict[str, Any],
-) -> dict[str, str | bytes]:
-    from ..report import report_page
-
-    files: dict[str, str | bytes] = {
-        **index_files(index.table, index.covariance),
-        "report.html": report_page(estimator, index, tables, diagnostics, record),
-        **{f"{name}.csv": to_csv(table) for name, table in tables.items()},
-        "model.cpueidx": to_bytes(estimator),
-        **diagnostic_files(diagnostics),
-    }
-    if record["information_criteria"] is not None:
-        try:
-            with tempfile.TemporaryDirectory() as folder:
-                estimator.to_arviz().to_netcdf(str(path := Path(folder, "posterior.nc")))
-                files[path.name] = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"Cannot write the draws to a temporary folder: {error}. Make room there.") from None
-    return with_record(files, record)
+def _posterior_file(estimator: Any) -> dict[str, str | bytes]:
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            estimator.to_arviz().to_netcdf(str(path := Path(folder, "posterior.nc")))
+            return {path.name: path.read_bytes()}
+    except OSError as error:
+        raise InputError(f"Cannot write the draws to a temporary folder: {error}. Make room there.") from None

@@ -12,7 +12,7 @@ from .. import diagnostics
 from ..diagnostics import Diagnostic, varying_terms
 from ..fitting import NO_MODEL
 from ..formula import term_label
-from ..io import InputError, position_columns, remark, to_csv, warn
+from ..io import InputError, position_columns, remark, warn
 from ..models import DesignBased, IndexEstimator
 from ._settings import Settings
 
@@ -27,7 +27,7 @@ _SHOWN: dict[str, Callable[[pd.DataFrame], pd.DataFrame]] = {
 """What standard error gets of each table."""
 
 
-def asked_for(model: IndexEstimator, settings: Settings, index_options: Mapping[str, Any]) -> dict[str, Diagnostic]:
+def asked_for(model: Any, settings: Settings, index_options: Mapping[str, Any]) -> dict[str, Diagnostic]:
     results: dict[str, Diagnostic] = {}
     if isinstance(model, DesignBased) and (settings.cross_validate or settings.diagnostics):
         if model._rejected is None:
@@ -53,15 +53,6 @@ def asked_for(model: IndexEstimator, settings: Settings, index_options: Mapping[
 def show(title: str, table: pd.DataFrame | None) -> None:
     if table is not None and len(table):
         remark(f"{title}:\n{table.to_string(index=False, na_rep='-', float_format='{:.6g}'.format)}")
-
-
-def diagnostic_files(results: Mapping[str, Diagnostic]) -> dict[str, str | bytes]:
-    if not results:
-        return {}
-    from ..io import to_png
-
-    tables = {f"diagnostics/{name}.csv": to_csv(result.table) for name, result in results.items()}
-    return {**tables, **{f"diagnostics/{name}.png": to_png(result.figure) for name, result in results.items()}}
 
 
 def _every_diagnostic(

@@ -1,19 +1,17 @@
 """``cpueidx spm``. Each function gives the exit status."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..analysis import checksum, index_files, record_of, show, with_record
+from ..analysis import checksum, files_of, files_of_fit, record_of, show, with_record
 from ..io import InputError, announce, remark, require_writable, to_csv, to_json, write_results
-from ..models import to_bytes
-from ..movement import Config, Population, Run, SpatialPopulationModel, as_document, parameter_file, read_parameters
+from ..movement import Config, Population, SpatialPopulationModel, as_document, parameter_file, read_parameters
 from ._terminal import Terminal
 
 _CHECKPOINT = "checkpoint.json"
@@ -33,18 +31,17 @@ class Job:
     def run(self, as_json: bool) -> int:
         population, files = self._read()
         run = population.run(self._one_line(population))
-        checks = pd.DataFrame(map(announce, run._checks()))
-        is_sound = not (checks["status"] == "failed").any()
+        checks = list(map(announce, run._checks()))
         if self.out:
-            learned = SimpleNamespace(objective_=run.objective, converged_=is_sound, checks_=checks)
-            self._write(run, {}, self._record(learned, files, {}), None, None)
+            record = record_of(self._about({}) | {"objective": run.objective}, checks, *self._origin({}, files))
+            self._write(files_of(run, None, run._tables(None), {}, record, {}))
         if as_json:
             document = {"parameter_file": self.parameters and self.parameters.name}
             self._print_json(document | as_document(run))
         else:
             remark(f"The objective is {run.objective:.6f}.")
             self.terminal.print_table(run.scores)
-        return 0 if is_sound else 3
+        return 3 if any(check.status == "failed" for check in checks) else 0
 
     def estimate(self, as_json: bool, quantity: str | None, profiled: list[str], arguments: Mapping[str, Any]) -> int:
         population, files = self._read()
@@ -58,17 +55,15 @@ class Job:
         model = SpatialPopulationModel(population, start=self.parameters, checkpoint=checkpoint, **arguments).fit()
         remark("\n".join(model._description()))
         show("Parameters", model.parameters_)
-        table, covariance = model.index(quantity, return_covariance=True) if self.out or not as_json else (None, None)
-        profiles = pd.concat(map(model.profile, profiled), ignore_index=True) if profiled else None
-        if profiles is not None:
-            show("Profiles", profiles)
-        if checkpoint:
-            tables = {"parameters": model.parameters_, "profiles": profiles, "draws": getattr(model, "draws_", None)}
-            tables["correlations"] = model.correlation_.reset_index(names="name")
-            own = index_files(table, covariance) | {f"{n}.csv": to_csv(t) for n, t in tables.items() if t is not None}
-            own |= {"model.cpueidx": to_bytes(model), "mode.dat": parameter_file(model.run_.parameters)}
+        index = model._annual_index(quantity) if self.out or not as_json else None
+        tables = {"profiles": pd.concat(map(model.profile, profiled), ignore_index=True)} if profiled else {}
+        show("Profiles", tables.get("profiles"))
+        if checkpoint and index:
             settings = {"quantity": quantity, "profile": profiled, **arguments}
-            self._write(model.run_, own, self._record(model, files, settings), table, profiles)
+            mode = {"mode.dat": parameter_file(model.run_.parameters)}
+            self._write(
+                files_of_fit(model, index, tables, {}, self._about(settings), *self._origin(settings, files), mode)
+            )
             checkpoint.unlink(missing_ok=True)
         if as_json:
             learned = {
@@ -77,8 +72,8 @@ class Job:
                 "converged": model.converged_,
             }
             self._print_json(learned | {"estimates": model.parameters_, "checks": model.checks_})
-        else:
-            self.terminal.print_table(table)
+        elif index:
+            self.terminal.print_table(index.table)
         return 0 if model.converged_ else 3
 
     def simulate(self, n_replicates: int, seed: int) -> int:
@@ -88,11 +83,12 @@ class Job:
         if not 1 <= n_replicates <= (n_max := _MAX_ROWS // len(population._engine.table)) or seed < 0:
             raise InputError(f"--replicates must be from 1 to {n_max:,}, and --seed zero or more.")
         run = population.run(self._one_line(population))
-        checks = pd.DataFrame(map(announce, run._checks()))
+        checks = list(map(announce, run._checks()))
         drawn = {k: run.simulate(seed=own) for k, own in enumerate(np.random.SeedSequence(seed).spawn(n_replicates), 1)}
         table = pd.concat(drawn, names=["replicate"]).reset_index(level=0)
         if self.out:
-            record = self._record(SimpleNamespace(checks_=checks), files, {"replicates": n_replicates, "seed": seed})
+            settings = {"replicates": n_replicates, "seed": seed}
+            record = record_of(self._about(settings), checks, *self._origin(settings, files))
             write_results(self.out, with_record({"simulated.csv": to_csv(table)}, record))
             remark(f"Wrote {self.out / 'simulated.csv'}.")
         else:
@@ -114,24 +110,34 @@ class Job:
             raise InputError(f"{others[0][1]}: a command takes one line of values. Give each line its own file.")
         return given
 
-    def _record(self, learned: Any, files: list[Path], settings: Mapping[str, Any]) -> dict[str, Any]:
-        words = ["cpueidx", "spm", self.command, str(self.config)]
-        for name, value in {"parameters": self.parameters, **settings}.items():
-            for own in value if isinstance(value, list) else [value] * (value is not None and value is not False):
-                words += [f"--{name}", *[str(own)] * (own is not True)]
-        about = {"model": "spm", "settings": {"config": self.config, "parameters": self.parameters, **settings}}
-        return record_of(learned, about, shlex.join(words), list(map(checksum, files)))
+    def _about(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {"model": "spm", "settings": {"config": self.config, "parameters": self.parameters, **settings}}
 
-    def _write(self, run: Run, files: Mapping[str, Any], record: Mapping[str, Any], index: Any, profiles: Any) -> None:
-        from ..report import population_page
+    def _origin(self, settings: Mapping[str, Any], files: list[Path]) -> tuple[str, list[Any]]:
+        """The command that repeats this one, and the checksums of its inputs."""
+        words = [
+            "cpueidx",
+            "spm",
+            self.command,
+            str(self.config),
+            *as_flags({"parameters": self.parameters, **settings}),
+        ]
+        return shlex.join(words), list(map(checksum, files))
 
+    def _write(self, files: Mapping[str, str | bytes]) -> None:
         assert self.out is not None
-        tables = {name: getattr(run, name) for name in ("scores", "observations", "quantities", "partition", "final")}
-        own = {f"{name}.csv": to_csv(table) for name, table in tables.items()}
-        page = population_page(run, record, index, profiles)
-        write_results(self.out, with_record({**files, **own, "report.html": page}, record))
+        write_results(self.out, files)
         remark(f"Wrote the results to {self.out}; start with report.html.")
 
     def _print_json(self, document: Mapping[str, Any]) -> None:
         self.terminal.end_progress()
         self.terminal.print_text(to_json(document, indent=None))
+
+
+def as_flags(settings: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in settings.items():
+        for own in value if isinstance(value, list) else [value]:
+            if own is True:
+                yield f"--{name}"
+            elif own is not None and own is not False:
+                yield from (f"--{name}", str(own))

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from .domains._grid import MAX_CELLS, as_grid, as_strata, read_grid, read_strata
     from .domains._layers import read_layers
     from .domains._mesh import as_mesh_tables, read_mesh_tables
-    from .pages._html import Item, as_table, encoded, image, of_the_run, render, sections_page
+    from .pages._html import Item, Sections, sections_page
     from .pages._style import (
         BLUE,
         GREY,

@@ -6,7 +6,8 @@ from .. import _lazy_exports
 
 if TYPE_CHECKING:
     from ._bait_loss import BaitLoss
-    from ._catalogue import name_of_model, named_model
+    from ._base import Estimator
+    from ._catalogue import named_model
     from ._choice import choose, choose_model
     from ._design_based import DesignBased
     from ._estimator import IndexEstimator
@@ -14,8 +15,7 @@ if TYPE_CHECKING:
     from ._kriging import Kriging
     from ._mixed_detail import has_only_catches
     from ._residual_gam import ResidualGAM
-    from ._saving import load, save, to_bytes
+    from ._saving import load, to_bytes
     from ._standardised import LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, ZeroInflatedCPUE
-    from ._summary import Summary
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -1,42 +1,54 @@
 """The share of hooks that lose their bait."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..families import Binomial, HookFamily
+from ..families import Binomial, HookFamily, Predictor
 from ..fitting import (
-    Layout,
     Measure,
     Model,
     Screen,
+    build_model,
     leave_out_few_hooks,
     lost_and_sampled,
     outcome_columns,
     ratio_of_sums,
-    resolved_columns,
     sampled_hooks,
     yearly_formula,
 )
-from ..io import HOOK_OUTCOMES
-from ..terms import FieldChoice
+from ..io import HOOK_OUTCOMES, with_parameters
 from ._estimator import IndexEstimator
 
 
 class _LostBaits(Binomial):
     overdispersion_advice = HookFamily.overdispersion_advice
     description = "a binomial distribution for the hooks that lost their bait"
-    predictors = ("logit_bait_lost",)
-    limits: ClassVar = {("logit_bait_lost", -1): "no bait lost", ("logit_bait_lost", 1): "no bait left"}
+    predictors = (
+        Predictor("logit_bait_lost", "mean", "logit", "bait_lost", True, {-1: "no bait lost", 1: "no bait left"}),
+    )
 
 
+@with_parameters()
 class BaitLoss(IndexEstimator):
     """Luo's binomial model: the probability that a hook comes back without its bait, for whatever reason.
 
-    Its logit has an intercept a year, the covariates of ``formula`` and a yearly Matérn field. This measures the
-    competition for hooks and is not an index of abundance. The parameters are those of ``HookCompetition``.
+    Its logit has an intercept a year, covariates and a yearly Matérn field. This measures the competition for hooks,
+    and is not an index of abundance.
+
+    Parameters
+    ----------
+    formula : str, default "~ soak"
+        The covariates.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> sets = pd.DataFrame({"year": 2020, "soak": 100, "baited": [50, 50], "target": 10, "other": 15, "empty": 25})
+    >>> BaitLoss(formula="~ 1").fit(sets).index()["estimate"].round(3).tolist()
+    [0.5]
     """
 
     formula: str | None
@@ -65,24 +77,20 @@ class BaitLoss(IndexEstimator):
 
     def _specify(self, sets: pd.DataFrame) -> Model:
         observed = outcome_columns(sets, needs_empty=False)
-        formulas = [yearly_formula(self.formula)]
-        layout, columns = Layout.of(self.get_params(), sets, formulas[0]), resolved_columns(sets, formulas)
-        fields = [FieldChoice(0, "bait_lost", self.smoothness)] if layout else []
-        noisy = {0: "bait_lost"} if self.set_noise else {}
-        return Model(_LostBaits, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
+        return build_model(_LostBaits, [yearly_formula(self.formula)], self.get_params(), sets, observed=observed)
 
     def _screen(self, screen: Screen) -> None:
         leave_out_few_hooks(screen, self.min_hooks)
 
-    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _data(self, model: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         return dict(zip(("y", "trials"), lost_and_sampled(sets), strict=True))
 
-    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
+    def _measure(self, model: Model, sets: pd.DataFrame) -> Measure:
         return Measure("share of hooks that lost their bait", False, lost_and_sampled, ratio_of_sums)
 
     def _simulated(
         self,
-        specification: Model,
+        model: Model,
         sets: pd.DataFrame,
         predictors: np.ndarray,
         random: np.random.Generator,

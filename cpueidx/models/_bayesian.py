@@ -10,13 +10,12 @@ from scipy.special import logsumexp
 from ..fitting import Solution
 from ..inference import Posterior, import_arviz
 from ..io import counted, warn
+from ._estimator import IndexEstimator
 
 _MAX_POINTWISE_DRAWS = 2000
 
 
-class BayesianMethods:
-    _fit: Any
-
+class BayesianEstimator(IndexEstimator):
     @property
     def dic_(self) -> float:
         """Spiegelhalter's DIC: the mean deviance plus ``p_dic_``. Random effects count as parameters."""
@@ -25,8 +24,8 @@ class BayesianMethods:
     @property
     def mean_deviance_(self) -> float:
         """The posterior mean of -2 log-likelihood, with all constants."""
-        model, posterior = self._sampled()
-        return float(-2.0 * (posterior.log_density.mean() + model.constant))
+        solution, posterior = self._sampled()
+        return float(-2.0 * (posterior.log_density.mean() + solution.constant))
 
     @property
     def p_dic_(self) -> float:
@@ -34,9 +33,12 @@ class BayesianMethods:
         return self.mean_deviance_ + 2.0 * self._sampled()[0].log_likelihood
 
     def information_criteria(self) -> pd.DataFrame:
-        """DIC, WAIC and Pareto-smoothed LOO on the deviance scale: ``criterion``, ``value``, ``se``, ``n_effective``.
+        """DIC, WAIC and Pareto-smoothed LOO on the deviance scale. WAIC and LOO use up to 2,000 of the draws.
 
-        ``n_effective`` is the effective number of parameters. WAIC and LOO use up to 2,000 of the draws.
+        Returns
+        -------
+        DataFrame
+            ``criterion``, ``value``, ``se`` and ``n_effective``, the effective number of parameters.
         """
         waic, loo, shapes = [], [], []
         for pointwise in self._pointwise():
@@ -59,11 +61,21 @@ class BayesianMethods:
         return pd.DataFrame(rows, columns=["criterion", "value", "se", "n_effective"])
 
     def to_arviz(self, *, log_likelihood: bool = False) -> Any:
-        """An ArviZ ``InferenceData``. With ``log_likelihood``, it holds a value for every draw and set."""
-        model, posterior = self._sampled()
-        draws, coordinates = {"parameters": posterior.parameters}, {"parameter": model.names}
-        for part, span in zip(model.parts, posterior.spans, strict=True):
-            draws[f"{part.label} effects"] = posterior.latent_values[..., span]
+        """The draws, for ArviZ.
+
+        Parameters
+        ----------
+        log_likelihood : bool, default False
+            Include a value for every draw and set.
+
+        Returns
+        -------
+        arviz.InferenceData
+        """
+        solution, posterior = self._sampled()
+        draws, coordinates = {"parameters": posterior.parameters}, {"parameter": solution.names}
+        for term, span in zip(solution.terms, posterior.spans, strict=True):
+            draws[f"{term.label} effects"] = posterior.latent_values[..., span]
         pointwise = None
         if log_likelihood:
             values = np.concatenate(list(self._pointwise(posterior.size)), axis=1)
@@ -72,20 +84,29 @@ class BayesianMethods:
             posterior=draws,
             log_likelihood=pointwise,
             sample_stats=dict(posterior.statistics),
-            observed_data={"y": model.problem.data["y"]},
+            observed_data={"y": solution.problem.data["y"]},
             coords=coordinates,
             dims={"parameters": ["parameter"], "y": ["set"]},
         )
 
+    def _goodness(self) -> str:
+        if self._fitted().model.sampling:
+            return f"mean deviance {self.mean_deviance_:.1f}, DIC {self.dic_:.1f}"
+        return super()._goodness()
+
+    def _about(self) -> dict[str, Any]:
+        criteria = self.information_criteria() if self._fitted().model.sampling else None
+        return super()._about() | {"information_criteria": criteria}
+
     def _sampled(self) -> tuple[Solution, Posterior]:
-        model = self._fit.models[0] if hasattr(self, "_fit") else None
-        if model is None or model.posterior is None:
+        solution = self._fitted().solutions[0] if hasattr(self, "_fit") else None
+        if solution is None or solution.posterior is None:
             raise AttributeError("This needs an estimator fitted with bayes=True.")
-        return model, model.posterior
+        return solution, solution.posterior
 
     def _pointwise(self, n_max: int = _MAX_POINTWISE_DRAWS) -> Iterator[np.ndarray]:
         """Log-likelihoods with the draws down the rows, for some sets at a time."""
-        model, posterior = self._sampled()
-        constants = model.family.constant(model.problem.data)
+        solution, posterior = self._sampled()
+        constants = solution.family.constant(solution.problem.data)
         for rows, values in posterior.pointwise(posterior.thinned(n_max)):
-            yield model.problem.weights[rows] * (values + constants[rows])
+            yield solution.problem.weights[rows] * (values + constants[rows])

@@ -2,15 +2,14 @@
 
 import pandas as pd
 
-from ..fitting import Fit, default_response
+from ..families import FAMILIES, HOOK_FAMILIES
+from ..fitting import default_response
 from ..formula import Formula, Node
 from ..io import find_column, has_hook_condition, header_of, names_a_weight, numbers, require_choice
 from ._bait_loss import BaitLoss
 from ._estimator import IndexEstimator
-from ._hook_competition import HOOK_FAMILIES, HookCompetition
-from ._standardised import FAMILIES, StandardisedCPUE
-
-MODELS = (*HOOK_FAMILIES, *FAMILIES, "preference")
+from ._hook_competition import HookCompetition
+from ._standardised import StandardisedCPUE
 
 
 def named_model(name: str | None, sets: pd.DataFrame, formula: str | None) -> tuple[str, IndexEstimator]:
@@ -18,17 +17,10 @@ def named_model(name: str | None, sets: pd.DataFrame, formula: str | None) -> tu
     response = Formula.read(formula).response if formula else None
     of_hooks = has_hook_condition(sets) and response is None
     name = name or ("mem1" if of_hooks else default_family(response or default_response(sets), sets))
-    require_choice("--model", name, MODELS)
+    require_choice("--model", name, [*HOOK_FAMILIES, *FAMILIES, "preference"])
     if name in HOOK_FAMILIES:
         return name, HookCompetition(variant=name)
     return name, BaitLoss() if name == "binomial" and of_hooks else StandardisedCPUE(family=name)
-
-
-def name_of_model(estimator: IndexEstimator) -> str:
-    observed = estimator._observed()
-    return getattr(estimator, "variant", None) or (
-        observed.family.name if isinstance(observed, Fit) else "design-based"
-    )
 
 
 def default_family(response: Node, sets: pd.DataFrame) -> str:

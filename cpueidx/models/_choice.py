@@ -20,7 +20,17 @@ from ..families import HookCatch
 from ..fitting import Fit, Stations, default_response
 from ..formula import Formula, Node
 from ..index import Index, annual_index, beside_design, is_of_place
-from ..io import InputError, Message, as_sets, has_hook_condition, holding_messages, position_columns, remark, say
+from ..io import (
+    InputError,
+    Message,
+    as_sets,
+    has_hook_condition,
+    holding_messages,
+    position_columns,
+    remark,
+    say,
+    with_parameters,
+)
 from ..spatial import SpatialError, domain_around
 from ._catalogue import default_family
 from ._design_based import DesignBased
@@ -39,6 +49,7 @@ _N_CELLS, _N_NEIGHBOURS = 1_000, 8
 _NO_MODEL = ["--aggregate", "rates"]
 
 
+@with_parameters(IndexEstimator)
 def choose_model(sets: pd.DataFrame, *, min_hooks: int | None = None, crs: str | None = None) -> IndexEstimator:
     """The fitted estimator that the command uses when no flag describes the likelihood or the fields.
 
@@ -48,10 +59,13 @@ def choose_model(sets: pd.DataFrame, *, min_hooks: int | None = None, crs: str |
 
     Parameters
     ----------
-    sets
+    sets : DataFrame
         One row for each set.
-    min_hooks, crs
-        As in ``HookCompetition``.
+
+    Returns
+    -------
+    estimator
+        Fitted. Its ``index`` is the command's.
     """
     return choose(sets, {"min_hooks": min_hooks, "crs": crs})
 
@@ -96,7 +110,7 @@ def choose(
             chosen.fitted(sets).estimator._rejected = plain.estimator
     elif not of_hooks:
         # A logbook's index keeps its unit whether or not it gains a field.
-        chosen.estimator._fitted().without_domain = "average"
+        chosen.estimator._fit = replace(chosen.estimator._fitted(), without_domain="average")
         chosen.flags += [] if has_domain else ["--aggregate", "average"]
     chosen = chosen or plain
     for message in chosen.messages:
@@ -133,9 +147,9 @@ def _best_with_fields(
     fit = plain.estimator._fitted()
     if (why_not := _why_no_field(fit, at_any_cost, must_see_pattern=not (of_hooks or plain.fault))) is not None:
         return None, why_not
-    formula = Formula.read("~ 1") if of_hooks else fit.specification.formulas[0]
+    formula = Formula.read("~ 1") if of_hooks else fit.model.formulas[0]
     # A field takes over from areas and strata, which a grid then need not carry.
-    places = {name for name, column in fit.specification.columns.items() if is_of_place(fit, column)}
+    places = {name for name, column in fit.model.columns.items() if is_of_place(fit, column)}
     formula = formula.with_terms([term for term in formula.terms if places.isdisjoint(term[0].names())])
     tried = []
     for title, fields in _fields(fit).items():

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..fitting import NO_MODEL, Fit, Measure, Model, Observed, Screen, plain_formula
-from ..io import InputError, counted, has_hook_condition, numbers
+from ..io import InputError, counted, has_hook_condition, numbers, with_parameters
 from ._estimator import IndexEstimator
 from ._hook_competition import HookCompetition
 from ._standardised import StandardisedCPUE
-from ._summary import Summary
 
 
+@with_parameters()
 class DesignBased(IndexEstimator):
     """The mean of the sets' own rates, with no model.
 
@@ -20,14 +20,12 @@ class DesignBased(IndexEstimator):
     weights any strata by their areas, and its default interval allows for skew. With no likelihood, there are no
     residuals, scores or simulations.
 
-    Parameters
-    ----------
-    weights
-        A column of the sets' relative weights.
-    min_hooks
-        Leave out sets with fewer sampled hooks.
-    crs
-        The projection on which a boundary's area is measured.
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> sets = pd.DataFrame({"year": [2020] * 4 + [2021] * 4, "catch": [0, 1, 3, 12, 0, 2, 6, 24]})
+    >>> DesignBased().fit(sets).index()["estimate"].round(2).tolist()
+    [4.0, 8.0]
     """
 
     _rejected: IndexEstimator | None = None
@@ -38,13 +36,22 @@ class DesignBased(IndexEstimator):
         self.min_hooks = min_hooks
         self.crs = crs
 
+    @with_parameters(IndexEstimator.predict)
     def predict(self, X: pd.DataFrame, return_std: bool = False, *, bias_correction: str = "none") -> Any:
-        """The index of each row's year, which is a rate; with ``return_std``, its SE as well."""
+        """The index of each row's year, which is a rate.
+
+        Returns
+        -------
+        ndarray, or a pair of them
+        """
         table = self.index().set_index("year").reindex(numbers(self._observed().aligned(X), "year"))
         return (table["estimate"].to_numpy(), table["se"].to_numpy()) if return_std else table["estimate"].to_numpy()
 
-    def summary(self) -> Summary:
-        return Summary("\n".join(self._description()))
+    def _parameter_lines(self) -> list[str]:
+        return []
+
+    def _about(self) -> dict[str, Any]:
+        return {"model": "design-based", "settings": self.get_params(), "formulas": {}, "information_criteria": None}
 
     def _description(self) -> list[str]:
         size = f"{counted(self.n_sets_, 'set')} in {counted(len(self._observed().years), 'year')}"
@@ -64,18 +71,18 @@ class DesignBased(IndexEstimator):
     def _screen(self, screen: Screen) -> None:
         self._reader._screen(screen)
 
-    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
-        return self._reader._data(specification, sets)
+    def _data(self, model: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+        return self._reader._data(model, sets)
 
-    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
-        return self._reader._measure(specification, sets)
+    def _measure(self, model: Model, sets: pd.DataFrame) -> Measure:
+        return self._reader._measure(model, sets)
 
-    def _learn(self, specification: Model, observed: Observed, stored: Any) -> None:
+    def _learn(self, model: Model, observed: Observed, stored: Any) -> None:
         self._fit = observed
         self.parameters_ = pd.DataFrame({"name": [], "estimate": [], "se": []})
-        self.checks_ = pd.DataFrame(columns=["check", "status", "detail"])
+        self._publish_checks([])
         self.log_likelihood_ = self.aic_ = self.bic_ = np.nan
-        self.n_parameters_, self.converged_ = 0, True
+        self.n_parameters_ = 0
 
     def _fitted(self) -> Fit:
         self._observed()

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ..diagnostics import residuals
-from ..families import SAMPLED, ClusteredMem1, HookCatch, HookFamily, Mem, Mem1, Mem2, bait_loss_rate
+from ..families import HOOK_FAMILIES, SAMPLED, ClusteredMem1, Family, HookFamily, Mem, bait_loss_rate
 from ..fitting import (
     Fit,
-    Layout,
     Measure,
     Model,
     Screen,
+    build_model,
     leave_out_few_hooks,
     outcome_columns,
     outcome_counts,
-    resolved_columns,
     sampled_hooks,
     yearly_formula,
 )
@@ -35,8 +34,8 @@ from ..io import (
     require_valid,
     rows_of,
     warn,
+    with_parameters,
 )
-from ..terms import FieldChoice
 from ._estimator import IndexEstimator, Seed
 from ._mixed_detail import (
     WHOLE_LINE,
@@ -48,9 +47,8 @@ from ._mixed_detail import (
     with_years_pooled,
 )
 
-HOOK_FAMILIES: dict[str, type[HookFamily]] = {family.name: family for family in (Mem, Mem1, Mem2, HookCatch)}
 
-
+@with_parameters()
 class HookCompetition(IndexEstimator):
     """The rate at which the target species takes a bait, in fish per hook per minute.
 
@@ -64,35 +62,30 @@ class HookCompetition(IndexEstimator):
 
     Parameters
     ----------
-    variant
+    variant : {"mem", "mem1", "mem2", "hook-nb2"}, default "mem1"
         Who emptied the empty hooks: other species that escaped (``"mem1"``), or both kinds alike (``"mem2"``).
         ``"mem"`` has no escape, and counts any empty hooks among the other species. ``"hook-nb2"`` is MEM1 for the
         target alone, with each set's own loss of baits taken as known, and gamma noise from set to set.
-    formula, other_formula
+    formula, other_formula : str, optional
         Covariates, such as ``"~ depth"``. ``formula`` applies to both rates unless ``other_formula`` is given.
-    field
-        ``"matern"``, ``"exact"``, ``"none"``, or ``"auto"`` for a field whenever the sets have positions.
-    time_field, mesh, mesh_cutoff, mesh_spacing, anisotropy, barrier, set_noise
-        As in ``StandardisedCPUE``, on both rates.
-    smoothness
-        Of the Matérn covariance: 0.5, 1, 1.5 or 2.5.
-    shared_parameters
+    shared_parameters : bool, default False
         Give the two rates' fields one range and one SD.
-    whole_line
+    whole_line : bool, default False
         Use the unsampled hooks too, from the whole line's ``catch``, ``other_catch`` and ``effort`` (hooks).
-    mixed_detail
+    mixed_detail : bool, default False
         Use sets that have those three totals but no hook condition too. For MEM1 only. All years
         then share one escape probability, the other species' years are random intercepts, and a set's counts may
         vary more than a multinomial's. The defaults become
         ``time_field="iid"`` and, if every set has a vessel, ``formula="~ (1 | vessel)"``.
-    mean_soak
+    mean_soak : bool, default False
         Give every set its year's mean soak. With no field or covariates, the fit is then the closed form.
-    per_year
-        Fit each year alone. Otherwise the years share the fields' parameters and the covariates' effects.
-    min_hooks
-        Leave out sets with fewer sampled hooks.
-    crs
-        The projection for distances, such as ``"EPSG:32620"``. By default it is chosen from the stations.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> sets = pd.DataFrame({"year": 2020, "soak": 100, "baited": [50, 50], "target": 10, "other": 15, "empty": 25})
+    >>> HookCompetition().fit(sets).index()["estimate"].round(6).tolist()  # log(2) / 100 minutes, times 10 of 50
+    [0.001386]
     """
 
     variant: str
@@ -131,6 +124,7 @@ class HookCompetition(IndexEstimator):
     ) -> None:
         self._store(locals())
 
+    @with_parameters(IndexEstimator.predict)
     def predict(
         self,
         X: pd.DataFrame,
@@ -139,22 +133,39 @@ class HookCompetition(IndexEstimator):
         bias_correction: str = "none",
         rate: str = "target",
     ) -> Any:
-        """As for any estimator, of the ``"target"`` or the ``"other"`` species' rate."""
-        require_choice("rate", rate, _family(self._fitted().specification).rates)
+        """The rate at which a bait is taken at each row, in fish per hook per minute.
+
+        Parameters
+        ----------
+        rate : {"target", "other"}, default "target"
+            Whose rate.
+
+        Returns
+        -------
+        ndarray, or a pair of them
+        """
+        require_choice("rate", rate, _rates(self._fitted().family))
         if rate == "other":
             return self._predict(X, HookFamily.other_rate, (1,), return_std, bias_correction)
         return super().predict(X, return_std, bias_correction=bias_correction)
 
+    @with_parameters(IndexEstimator.residuals)
     def residuals(self, kind: str = "quantile", *, seed: Seed = 0, outcome: str = "target") -> pd.Series:
-        """As for any estimator, of the count of one ``outcome``: baited, target, other or empty."""
+        """A residual for each fitted set.
+
+        Parameters
+        ----------
+        outcome : {"baited", "target", "other", "empty"}, default "target"
+            The hooks whose count it is of.
+
+        Returns
+        -------
+        Series
+        """
         fit = self._fitted()
-        require_choice(
-            "outcome",
-            outcome,
-            {Mem: HOOK_OUTCOMES[:3], HookCatch: ["target"]}.get(_family(fit.specification), HOOK_OUTCOMES),
-        )
+        require_choice("outcome", outcome, _family(fit.model).outcomes)
         place = HOOK_OUTCOMES.index(outcome)
-        distribution = partial(_family(fit.specification).distribution, outcome=place)
+        distribution = partial(_family(fit.model).distribution, outcome=place)
         values = residuals(fit, kind, seed, distribution, fit.data[SAMPLED[place]])
         return values.mask(has_only_catches(fit.sets)) if outcome in ("baited", "empty") else values
 
@@ -164,7 +175,7 @@ class HookCompetition(IndexEstimator):
         observed = outcome_columns(sets, family is not Mem, also=("soak",)) | {"soak": "positive"}
         if self.whole_line and family is Mem:
             raise InputError("The whole-line likelihood needs empty hooks to be modelled. Use mem1 or mem2.")
-        if "other" not in family.rates and (self.other_formula or self.shared_parameters):
+        if "other" not in _rates(family) and (self.other_formula or self.shared_parameters):
             raise InputError(
                 f"{family.name} has no rate for other species, so no --other-formula or --shared-parameters."
             )
@@ -174,22 +185,18 @@ class HookCompetition(IndexEstimator):
         else:
             suggest_mixed(sets)
         texts = (arguments["formula"], self.other_formula or arguments["formula"])
-        formulas = [yearly_formula(text) for text in texts[: len(family.rates)]]
+        formulas = [yearly_formula(text) for text in texts[: len(_rates(family))]]
         if self.mixed_detail and sets["year"].nunique() > 2:
             formulas[1] = with_years_pooled(formulas[1])
         for k in range(len(formulas), len(family.predictors)):
-            formulas.append(yearly_formula(None) if k in family.located and not self.mixed_detail else CONSTANT)
-        labels = ("shared", "shared") if self.shared_parameters else family.rates
-        layout, columns = Layout.of(arguments, sets, formulas[0]), resolved_columns(sets, formulas)
-        fields = [FieldChoice(k, label, self.smoothness) for k, label in enumerate(labels)] if layout else []
-        noisy = dict(enumerate(labels)) if arguments["set_noise"] else {}
-        return Model(family, formulas, columns, observed, fields, layout=layout or Layout(), noisy=noisy)
+            formulas.append(yearly_formula(None) if k in family.location and not self.mixed_detail else CONSTANT)
+        return build_model(family, formulas, arguments, sets, observed=observed)
 
     def _publish(self, fit: Fit) -> None:
         super()._publish(fit)
         sums = pd.DataFrame((_tallies(fit.sets) * fit.weights).T).groupby(fit.set_years).sum().to_numpy().T
         soak = _mean_soak(sums)
-        target, other, escape = _family(fit.specification).closed_form(sums[:4], soak)
+        target, other, escape = _family(fit.model).closed_form(sums[:4], soak)
         columns = {"rate_target": target, "rate_other": other, "escape": 0.0 if fit.family is Mem else escape}
         self.closed_form_ = pd.DataFrame({"year": fit.years, **columns, "mean_soak": soak})
 
@@ -206,17 +213,17 @@ class HookCompetition(IndexEstimator):
                 "They are used, but put only a lower bound on how fast baits went there."
             )
 
-    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+    def _data(self, model: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         counts, soak = seen_counts(sets), numbers(sets, "soak")
         rest = _unsampled_counts(sets, counts) if self.whole_line else np.zeros((3, len(sets)))
-        if specification.family is Mem:
+        if model.family is Mem:
             counts[2], counts[3] = counts[2] + counts[3], 0.0
         if self.mean_soak:
             soak = pd.Series(soak).groupby(numbers(sets, "year")).transform("mean").to_numpy()
-        return _family(specification).data(counts, rest, soak)
+        return _family(model).data(counts, rest, soak)
 
-    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
-        rate = partial(_pooled_rate, _family(specification))
+    def _measure(self, model: Model, sets: pd.DataFrame) -> Measure:
+        rate = partial(_pooled_rate, _family(model))
         return Measure(
             "fish per hook per minute",
             False,
@@ -224,12 +231,12 @@ class HookCompetition(IndexEstimator):
             rate,
             undefined="no bait left or nothing landed",
             nominal=_catch_and_effort,
-            own_rate=partial(_own_rates, _family(specification)),
+            own_rate=partial(_own_rates, _family(model)),
         )
 
     def _simulated(
         self,
-        specification: Model,
+        model: Model,
         sets: pd.DataFrame,
         predictors: np.ndarray,
         random: np.random.Generator,
@@ -237,7 +244,7 @@ class HookCompetition(IndexEstimator):
         require_columns(sets, ["soak"])
         require_valid(sets, ["soak"])
         require_complete(sets, ["soak"], "Give every set a soak time.")
-        chances = _family(specification).drawn_chances(predictors, outcome_counts(sets), numbers(sets, "soak"), random)
+        chances = _family(model).drawn_chances(predictors, outcome_counts(sets), numbers(sets, "soak"), random)
         unseen = has_only_catches(sets) & self.mixed_detail
         hooks = np.zeros(len(sets), int)
         hooks[~unseen] = sampled_hooks(sets[~unseen])
@@ -252,8 +259,12 @@ class HookCompetition(IndexEstimator):
         return result
 
 
-def _family(specification: Model) -> type[HookFamily]:
-    return cast(type[HookFamily], specification.family)
+def _family(model: Model) -> type[HookFamily]:
+    return cast(type[HookFamily], model.family)
+
+
+def _rates(family: type[Family]) -> list[str]:
+    return [predictor.label for predictor in family.predictors if predictor.label]
 
 
 def _tallies(sets: pd.DataFrame) -> np.ndarray:

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..families import Gaussian
-from ..fitting import Measure, Model, ratio_of_sums, resolved_columns
+from ..fitting import Measure, Model, build_model, ratio_of_sums
 from ..formula import CONSTANT, Formula, Node, with_response
-from ..io import InputError, numbers, resolve_column
-from ..terms import FieldChoice
+from ..io import InputError, numbers, resolve_column, with_parameters
 from ._estimator import IndexEstimator
 
 _VALUE = Node("name", "value")
 
 
+@with_parameters()
 class Kriging(IndexEstimator):
     """Ordinary or universal kriging: a mean, plus a Matérn field, plus independent noise (the nugget).
 
@@ -25,15 +25,24 @@ class Kriging(IndexEstimator):
 
     Parameters
     ----------
-    formula
+    formula : str, default "~ 1"
         The response and any trend, such as ``"temperature ~ depth"``. With no left side, pass ``y`` to ``fit``.
-    smoothness
-        Of the Matérn covariance: 0.5, 1, 1.5 or 2.5.
-    range_km, sd, nugget_sd
-        Values to hold. A ``nugget_sd`` of 0 makes the surface pass through the data.
-    per_year, crs
-        As in ``HookCompetition``.
+    range_km, sd, nugget_sd : float, optional
+        Values to fix. A ``nugget_sd`` of 0 makes the surface pass through the data.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> stations = pd.DataFrame({"x": [0, 10], "y": 0, "depth": [100, 200]})
+    >>> surface = Kriging(formula="depth ~ 1", range_km=10, sd=50, nugget_sd=0).fit(stations)
+    >>> surface.predict(pd.DataFrame({"x": [0, 5], "y": 0})).round().tolist()
+    [100.0, 150.0]
     """
+
+    formula: str
+    range_km: float | None
+    sd: float | None
+    nugget_sd: float | None
 
     def __init__(
         self,
@@ -46,13 +55,7 @@ class Kriging(IndexEstimator):
         per_year: bool = False,
         crs: str | None = None,
     ) -> None:
-        self.formula = formula
-        self.smoothness = smoothness
-        self.range_km = range_km
-        self.sd = sd
-        self.nugget_sd = nugget_sd
-        self.per_year = per_year
-        self.crs = crs
+        self._store(locals())
 
     def _with_response(self, sets: pd.DataFrame, y: Any) -> pd.DataFrame:
         return with_response(sets, y, Formula.read(self.formula).response or _VALUE)
@@ -64,7 +67,6 @@ class Kriging(IndexEstimator):
             raise InputError(f"The left side of the formula, {left}, must be a column. Add one with those values.")
         response = resolve_column(sets, left.text, "the formula (or pass y)")
         formula = replace(formula.by_year() if "year" in sets else formula, response=left)
-        formulas = [formula, CONSTANT]
         tiny = 1e-7 * (np.nanstd(numbers(sets, response)) or 1.0)
         given = {
             "log_range_km[kriged]": ("range_km", self.range_km),
@@ -74,26 +76,26 @@ class Kriging(IndexEstimator):
         for argument, value in given.values():
             if value is not None and not 0 < value < np.inf:
                 raise InputError(f"{argument} is {value!r}, but must be above zero, or None to estimate it.")
-        held = {name: float(np.log(value)) for name, (_, value) in given.items() if value is not None}
-        fields = [FieldChoice(0, "kriged", self.smoothness)]
-        return Model(Gaussian, formulas, resolved_columns(sets, formulas), {response: "number"}, fields, held)
+        fixed = {name: float(np.log(value)) for name, (_, value) in given.items() if value is not None}
+        arguments = self.get_params() | {"field": "exact"}
+        return build_model(Gaussian, [formula, CONSTANT], arguments, sets, observed={response: "number"}, fixed=fixed)
 
-    def _data(self, specification: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
-        y = numbers(sets, *specification.observed)
+    def _data(self, model: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
+        y = numbers(sets, *model.observed)
         return {"y": y, "least_sd": np.full(len(y), 1e-6 * (y.std() or 1.0))}
 
-    def _measure(self, specification: Model, sets: pd.DataFrame) -> Measure:
-        (response,) = specification.observed
+    def _measure(self, model: Model, sets: pd.DataFrame) -> Measure:
+        (response,) = model.observed
         return Measure(response, True, partial(_value_and_one, response), ratio_of_sums)
 
     def _simulated(
         self,
-        specification: Model,
+        model: Model,
         sets: pd.DataFrame,
         predictors: np.ndarray,
         random: np.random.Generator,
     ) -> pd.DataFrame:
-        (response,) = specification.observed
+        (response,) = model.observed
         return sets.assign(**{response: Gaussian.distribution(predictors, {}).rvs(random_state=random)})
 
 

@@ -52,9 +52,9 @@ def warn_of_omissions(fit: Fit) -> None:
 
 def _unused(fit: Fit, sets: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
     """Each column that could explain a catch rather than record it, as levels or as bins."""
-    taken = {LINE, "year", *fit.covariates, *fit.specification.observed}
+    taken = {LINE, "year", *fit.covariates, *fit.model.observed}
     taken |= {"longitude", "latitude", "x", "y", "stratum", find_column(sets, "area") or ""} if fit.has_field else set()
-    no_catch = numbers(sets, next(iter(fit.specification.observed))) == 0
+    no_catch = numbers(sets, next(iter(fit.model.observed))) == 0
     for column in [column for column in sets if column not in taken][:_MAX_COLUMNS]:
         if role_of(column) not in (None, *_MAY_EXPLAIN) or _OUTCOMES.search(str(column)):
             continue

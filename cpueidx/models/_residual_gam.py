@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..diagnostics import Diagnostic
 from ..fitting import Coordinates, Screen
-from ..formula import Factor, Node, is_factor, with_response
+from ..formula import Factor, Memory, Node, Training, is_factor, with_response
 from ..inference import one_thread
 from ..io import (
     InputError,
@@ -25,8 +25,10 @@ from ..io import (
     require_complete,
     require_valid,
     resolve_column,
+    with_parameters,
     with_standard_names,
 )
+from ._base import Estimator
 from ._saving import save
 
 if TYPE_CHECKING:
@@ -45,15 +47,22 @@ class ResidualGAM(RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    position, year
+    position, year : bool, default True
         Whether to fit a surface over the positions, and a smooth of year, where the sets have them.
-    covariates
+    covariates : sequence of str
         Further columns, each a smooth or a factor.
-    n_splines
+    n_splines : int, default 7
         Along each axis of the surface; 7 is about as flexible as mgcv's default ``s(x, y)``.
         One penalty for all terms is chosen by generalised cross-validation.
-    seed
+    seed : int, default 0
         For the quantile residuals of an estimator.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> sets = pd.DataFrame({"depth": range(40), "residual": [k / 20 - 1 + (-1) ** k / 10 for k in range(40)]})
+    >>> round(ResidualGAM(covariates=["depth"]).fit(sets).deviance_explained_, 2)
+    0.97
     """
 
     def __init__(
@@ -72,12 +81,25 @@ class ResidualGAM(RegressorMixin, BaseEstimator):
         self.seed = seed
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """``X`` is any fitted estimator, or a table whose residuals are ``y`` or its column ``residual``."""
+        """Fit the GAM.
+
+        Parameters
+        ----------
+        X : fitted estimator or DataFrame
+            Any fitted estimator, or a table whose residuals are ``y`` or its column ``residual``.
+        y : array, optional
+            The residuals.
+
+        Returns
+        -------
+        self
+        """
         crs = getattr(X, "crs", None) if isinstance(X, BaseEstimator) else None
         if isinstance(X, BaseEstimator):
             X, y = X._observed().sets, X.residuals(seed=self.seed) if y is None else y
         return self._fit_sets(with_response(with_standard_names(X), y, Node("name", "residual")), crs)
 
+    @with_parameters(Estimator.save)
     def save(self, path: Source) -> None:
         """Write the GAM, with its residuals and their sets, for ``cpueidx.load``."""
         save(self, path)
@@ -100,12 +122,24 @@ class ResidualGAM(RegressorMixin, BaseEstimator):
         sets = self._usable(sets if "year" in sets else sets.assign(year=0), [*axes, *columns], response)
         self._coordinate_system = Coordinates.for_sets(sets, crs) if axes else None
         self._columns = [column for column in columns if sets[column].nunique() > 1]
-        self._factors = {c: Factor(Node("name", c), sets, {c: c}) for c in self._columns if _as_factor(sets, c)}
+        self._factors = {
+            c: Factor(Node("name", c), Training(sets, {c: c}, Memory())) for c in self._columns if _as_factor(sets, c)
+        }
         self._fit(sets, numbers(sets, response))
         return self
 
     def predict(self, X: pd.DataFrame) -> np.ndarray:
-        """The mean residual at each row."""
+        """The mean residual at each row.
+
+        Parameters
+        ----------
+        X : DataFrame
+            With the positions, years and covariates that were fitted.
+
+        Returns
+        -------
+        ndarray
+        """
         check_is_fitted(self)
         return self._gam.predict(self._matrix(with_standard_names(X)))
 

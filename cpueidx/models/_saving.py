@@ -1,7 +1,8 @@
 """Saved fits.
 
-A saved fit holds the estimator's arguments, the sets, and what the search or the sampler found. Loading rebuilds the
-design from the sets, puts those results back, and refuses the file unless it gives the stored log-likelihood.
+A saved fit holds the estimator's arguments, the sets, what was learned from them (mesh, projection, unit, levels, knots
+and bases), and what the search or the sampler found. Loading puts those back, and refuses the file unless they give
+the stored log-likelihood.
 """
 
 from pathlib import Path
@@ -13,8 +14,9 @@ import cpueidx
 
 from ..io import InputError, Source, holding_messages, name_of, pack, read_bytes, require_version, unpack, write_files
 
-SAVED_FIT_VERSION = 2
-"""Version 1 lacks the arguments of a mesh, whose defaults give its fits as they were."""
+SAVED_FIT_VERSION = 3
+"""Versions 1 and 2 lack all that was learned but the mesh, so that is learned from their sets again. A change to how
+it is learned must keep the earlier way for them."""
 _ESTIMATORS = (
     *("HookCompetition", "BaitLoss", "Kriging", "ResidualGAM", "DesignBased"),
     *("StandardisedCPUE", "NegativeBinomialCPUE", "ZeroInflatedCPUE", "LognormalCPUE"),
@@ -36,6 +38,15 @@ def load(path: Source) -> Any:
     """A fitted estimator, from the file that its ``save`` wrote or from a folder that ``--out`` wrote.
 
     The file holds only JSON and arrays of numbers, so one from a stranger can run no code.
+
+    Parameters
+    ----------
+    path : str or path
+        The file or the folder.
+
+    Returns
+    -------
+    estimator
     """
     path = Path(path, "model.cpueidx") if Path(path).is_dir() else path
     document, source = unpack(read_bytes(path), name_of(path)), name_of(path)

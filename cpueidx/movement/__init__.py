@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from .population._run import Run
     from .population._selectivities import Flat, Selectivity
     from .population._world import Process, each
-    from .preferences._text import describe
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)
 

@@ -1,23 +1,23 @@
 """What the two movement estimators share: a bounded mode, its checks, and profiles."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ..index import plausibility, with_notes
+from ..fitting import failure_note
 from ..inference import Box, Curvature, Minimum, minimise
-from ..io import FAILED_NOTE, Check, InputError, Source, announce, listed
-from ..models import Summary, save
+from ..io import Check, InputError, announce, listed
+from ..models import Estimator
 from ._parameters import Parameters
 
 _LOCKED = 0.99
 
 
-class ModeEstimator(BaseEstimator):
+class ModeEstimator(Estimator):
     """After ``fit``:
 
     - ``objective_``, the negative log posterior less constants, as SPM gives it;
@@ -33,6 +33,18 @@ class ModeEstimator(BaseEstimator):
         """The objective with one parameter held at each of some ``values`` and the rest fitted again.
 
         By default the values reach 3 SEs each way. A 95% interval holds those whose ``change`` is below 1.92.
+
+        Parameters
+        ----------
+        name : str
+            The parameter.
+        values : sequence of float, optional
+            At which to fix it.
+
+        Returns
+        -------
+        DataFrame
+            ``name``, ``value``, ``objective``, ``change`` and ``converged``.
         """
         check_is_fitted(self)
         place, best, box = self._parameters.place(name), self._minimum, self._box
@@ -53,36 +65,8 @@ class ModeEstimator(BaseEstimator):
         table = pd.DataFrame(rows, columns=["name", "value", "objective", "change", "converged"])
         return table.sort_values("value", ignore_index=True)
 
-    def summary(self) -> Summary:
-        """The model, its parameters and its checks, as text to print."""
-        check_is_fitted(self)
-        table = self.parameters_.to_string(index=False, na_rep="-", float_format="{:.5g}".format)
-        checks = [f"{status}: {check}: {detail}" for check, status, detail in self.checks_.to_numpy()]
-        return Summary("\n".join([*self._description(), "", table, "", *checks]))
-
-    def save(self, path: Source) -> None:
-        """Write the fit for ``cpueidx.load``. The file includes the data, so guard it as you would them."""
-        check_is_fitted(self)
-        save(self, path)
-
-    def _objective(self, values: np.ndarray) -> tuple[float, np.ndarray]:
-        raise NotImplementedError
-
-    def _observed(self) -> Any:
-        raise InputError("This diagnostic is for models of sets. A population's residuals are in its observations_.")
-
-    def _fitted(self) -> Any:
-        raise InputError(
-            f"This diagnostic works on a formula's terms, and a {type(self).__name__} has none. "
-            "Use its profile, or for preferences its curves and select_preferences."
-        )
-
-    def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
-        announce((finding := plausibility(table)).check)
-        return with_notes(table, [finding])
-
-    def _description(self) -> list[str]:
-        raise NotImplementedError
+    @abstractmethod
+    def _objective(self, values: np.ndarray) -> tuple[float, np.ndarray]: ...
 
     def _settle(self, minimum: Minimum, further: Sequence[Check] = (), hessian: np.ndarray | None = None) -> None:
         """Learn everything from the mode. A saved fit brings its own ``hessian``."""
@@ -97,18 +81,13 @@ class ModeEstimator(BaseEstimator):
         self.correlation_ = pd.DataFrame(curvature.covariance / np.outer(se, se), names, names)
         self.covariance_ = self.correlation_ * np.outer(se, se)
         self.n_parameters_ = len(names)
-        self._publish_checks([*self._checks(), *further])
-
-    def _publish_checks(self, checks: Iterable[Check]) -> None:
-        self.checks_ = pd.DataFrame(map(announce, checks))
-        self.converged_ = not (self.checks_["status"] == "failed").any()
+        self._publish_checks(map(announce, [*self._checks(), *further]))
 
     def _mode_state(self) -> dict[str, Any]:
         return {"minimum": vars(self._minimum), "hessian": self._curvature.hessian}
 
     def _failures(self) -> list[str]:
-        failed = self.checks_.query("status == 'failed'")["check"]
-        return [f"{FAILED_NOTE}: the fit failed its {check} check" for check in failed]
+        return [failure_note(Check(*row)) for row in self.checks_.query("status == 'failed'").to_numpy()]
 
     def _checks(self) -> Iterator[Check]:
         names, curvature = np.array(self._parameters.names), self._curvature

@@ -1,7 +1,8 @@
 """Catch rates that follow where fish prefer to be."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -14,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 from ..families import KnownCV
 from ..fitting import Measure, Observed, ratio_of_sums
 from ..formula import Node, with_response
-from ..index import Series, index_table
-from ..inference import Minimum, minimise
+from ..index import Index, Series, plain_index
+from ..inference import Minimum, minimise, run_batch
 from ..io import Check, InputError, as_sets, counted, holding_messages, listed, numbers, require_choice, rows_of, warn
 from ._cell_rates import cell_rates, locate
 from ._compiled import Compiled
@@ -27,6 +28,7 @@ from ._seasonal import SeasonalModel, arrays_for, has_distance
 from .preferences._functions import Preference
 from .preferences._text import as_preferences, describe
 
+_MAX_PROFILES = 12
 _NO_FISH = -300.0  # a log density that only a preference of zero, or no way to the cell, can give
 
 
@@ -43,24 +45,36 @@ class PreferenceCPUE(ModeEstimator):
 
     Parameters
     ----------
-    habitat
+    habitat : Habitat
         From ``read_habitat``.
-    preference
+    preference : str, Preference or list
         Text such as ``"logistic(sst) * normal(gradient(sst))"``, parts from ``movement.preferences``, or a list.
         A parameter that is not given is estimated. So is the exponent of a function after the first, where its own
         parameters cannot do the same.
-    year_level
+    year_level : {"effects", "constant", "standardised"}, default "effects"
         ``"effects"`` estimates a level for each year, which is the index. ``"constant"`` has one for all years, and
         so has ``"standardised"``, which first divides each year's rates by their mean, as the thesis does.
-    process_error
+    process_error : bool, default True
         Estimate a CV that adds to each cell's own.
-    cv_floor, zeros
+    cv_floor, zeros : float and str, default 0.2 and "impute"
         The least CV, and what becomes of a cell with no catch: ``"impute"``, ``"low"``, ``"high"`` or ``"remove"``.
-    start_layer
+    start_layer : str, optional
         With a distance, fish start each year in proportion to this layer. Otherwise they carry on from the last.
-    n_starts, seed
+    n_starts, seed : int, default 3 and 0
         How many searches to make. All but the first start at random.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from cpueidx.movement import read_habitat
+    >>> cells = pd.DataFrame({"x": [0, 10, 20] * 2, "y": [0] * 3 + [10] * 3, "sst": [12, 14, 16, 13, 15, 17]})
+    >>> sets = pd.concat([cells.assign(year=2019 + k, cpue=k * (18 - cells["sst"]), cv=0.2) for k in (1, 2)])
+    >>> model = PreferenceCPUE(habitat=read_habitat(cells), preference="exponential(sst)", process_error=False)
+    >>> model.fit(sets).index()["relative"].round(2).tolist()
+    [0.67, 1.33]
     """
+
+    _report = "_preference_page"
 
     def __init__(
         self,
@@ -86,7 +100,19 @@ class PreferenceCPUE(ModeEstimator):
         self.seed = seed
 
     def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
-        """``y``, if given, is each row's catch rate."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : DataFrame
+            Sets, or cells with a ``cv``.
+        y : array, optional
+            Their catch rates.
+
+        Returns
+        -------
+        self
+        """
         self._prepare(with_response(as_sets(X), y, Node("name", "cpue")))
         found = [minimise(self._objective, self._box, start) for start in self._starts()]
         best = min(found, key=lambda minimum: minimum.objective + 0.01 * (not minimum.converged))
@@ -94,7 +120,21 @@ class PreferenceCPUE(ModeEstimator):
         return self._finish(best)
 
     def predict(self, X: pd.DataFrame, return_std: bool = False, *, habitat: Habitat | None = None) -> Any:
-        """The expected catch rate at each row's position and time, in the fitted habitat or another; with its SE."""
+        """The expected catch rate at each row's position and time, in the fitted habitat or another; with its SE.
+
+        Parameters
+        ----------
+        X : DataFrame
+            Positions, with a date or a year and season.
+        return_std : bool, default False
+            Return the standard errors too.
+        habitat : Habitat, optional
+            In place of the fitted one.
+
+        Returns
+        -------
+        ndarray, or a pair of them
+        """
         check_is_fitted(self)
         table, habitat = as_sets(X), habitat or self._habitat
         rows = locate(table, habitat)
@@ -117,6 +157,15 @@ class PreferenceCPUE(ModeEstimator):
         """Where the fish are in every season of the fitted habitat, or of another, such as a warmer one.
 
         Each water cell has its ``share`` of the stock, its ``density`` over the grid's mean, and that density's ``cv``.
+
+        Parameters
+        ----------
+        habitat : Habitat, optional
+            In place of the fitted one.
+
+        Returns
+        -------
+        DataFrame
         """
         check_is_fitted(self)
         habitat = habitat or self._habitat
@@ -135,25 +184,41 @@ class PreferenceCPUE(ModeEstimator):
         )
 
     def index(self, *, return_covariance: bool = False) -> Any:
-        """The mean catch rate over all the water in each year. It has estimates only with ``year_level="effects"``."""
+        """The mean catch rate over all the water in each year. It has estimates only with ``year_level="effects"``.
+
+        Parameters
+        ----------
+        return_covariance : bool, default False
+            Return the covariance of the estimates too.
+
+        Returns
+        -------
+        DataFrame, or a pair of them
+        """
+        index = self._annual_index()
+        return (index.table, index.covariance) if return_covariance else index.table
+
+    def _annual_index(self, **options: Any) -> Index:
         check_is_fitted(self)
         years, has_effects = self._years, self._arguments["year_level"] == "effects"
         levels = self._levels[self._level_of(years)]
         known = 1.0 if has_effects else np.nan
         covariance = self.covariance_.to_numpy()[np.ix_(levels, levels)] * known
-        series = Series(years, self._minimum.values[levels] * known, covariance, self._rates.unit)
-        reasons = [] if has_effects else ["no estimate: the years share one level; use --year-level effects"]
-        notes = {year: [*reasons, *self._failures()] for year in years}
+        why = "the years share one level; use --year-level effects"
+        series = Series(years, self._minimum.values[levels] * known, covariance, self._rates.unit, why_unknown=why)
+        notes = dict.fromkeys(years, self._failures())
         notes |= {year: ["no estimate: no catch was seen"] for year in range(years[0], years[-1]) if year not in notes}
         sampled = self._rates.table.groupby("year").agg(nominal=("cpue", "mean"), n_sets=("n_sets", "sum"))
-        table, between_years = index_table(series, sampled, notes)
-        table = self._checked(table)
-        return (table, between_years) if return_covariance else table
+        return plain_index(series, sampled, notes)
 
     def curves(self) -> pd.DataFrame:
         """Each function of one layer along that layer's range, with a 95% interval.
 
         The ``preference`` is relative to its mean over the fitted seasons' water, or for a distance to staying put.
+
+        Returns
+        -------
+        DataFrame
         """
         check_is_fitted(self)
         tables = [pd.DataFrame(columns=["function", "layer", "value", "preference", "lower", "upper"])]
@@ -174,13 +239,34 @@ class PreferenceCPUE(ModeEstimator):
         """The normalised residual of each of ``observations_``: standard normal if the model is right.
 
         Nothing is drawn, so ``seed`` has no effect.
+
+        Parameters
+        ----------
+        seed : optional
+            Not used.
+
+        Returns
+        -------
+        Series
         """
         check_is_fitted(self)
         centre, log_sd = self._normal(self._rates.table)
         return ((np.log(self._rates.table["cpue"]) - centre) / np.exp(log_sd)).rename("residual")
 
     def score(self, X: pd.DataFrame, y: Any = None) -> float:
-        """The mean log density of other sets' cells, for cross-validation. Higher is better."""
+        """The mean log density of other sets' cells, for cross-validation. Higher is better.
+
+        Parameters
+        ----------
+        X : DataFrame
+            Sets, or cells with a ``cv``.
+        y : array, optional
+            Their catch rates.
+
+        Returns
+        -------
+        float
+        """
         check_is_fitted(self)
         table = self._cell_rates(with_response(as_sets(X), y, Node("name", "cpue"))).table
         if not (known := self._level_of(table["year"]) >= 0).all():
@@ -188,7 +274,17 @@ class PreferenceCPUE(ModeEstimator):
         return float(self._distribution(table).logpdf(table["cpue"]).mean())
 
     def simulate(self, *, seed: Any = None) -> pd.DataFrame:
-        """``observations_``, with their catch rates drawn from the model."""
+        """``observations_``, with their catch rates drawn from the model.
+
+        Parameters
+        ----------
+        seed : int, optional
+            For repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+        """
         check_is_fitted(self)
         centre, log_sd = self._normal(self._rates.table)
         return self.observations_.assign(cpue=np.random.default_rng(seed).lognormal(centre, np.exp(log_sd)))
@@ -359,25 +455,36 @@ class PreferenceCPUE(ModeEstimator):
             f"log-likelihood {self.log_likelihood_:.4f}, AIC {self.aic_:.1f}.",
         ]
 
+    def _about(self) -> dict[str, Any]:
+        settings = self.get_params() | {"habitat": self._habitat.source, "preference": describe(self._preferences)}
+        return {"model": "preference", "settings": settings, "rules": self.rules_}
+
+    def _tables(self, index: Index) -> dict[str, pd.DataFrame]:
+        observations = self.observations_.assign(expected=self.predict(self.observations_), residual=self.residuals())
+        tables = {"observations": observations, "distribution": self.distribution(), "curves": self.curves()}
+        names = self.parameters_["name"][: min(self._levels[0], _MAX_PROFILES)]
+        if outcomes := run_batch([partial(self.profile, name) for name in names], "Profiles"):
+            tables["profiles"] = pd.concat([done.required("Profile") for done in outcomes], ignore_index=True)
+        return {name: table for name, table in tables.items() if len(table)}
+
     def _observed(self) -> Observed:
         check_is_fitted(self)
-        return _Cells(self)
+        table, measure = self.observations_, Measure(self._rates.unit, False, _rate_and_one, ratio_of_sums)
+        observed = measure, table, {"y": numbers(table, "cpue")}, np.ones(len(table)), ["season"], ["cpue"]
+        return _Cells(*observed, None, {}, None, self._distribution(self._rates.table), self._levels[-1] + 1)
 
     def _refitted(self, kept: np.ndarray) -> Self:
         return clone(self).fit(self.observations_[kept])
 
-    def _held_out(self, held: np.ndarray) -> tuple[pd.DataFrame, str]:
-        """The cells' scores and errors under a fit to the others. A year that is wholly held out has no level."""
-        refit, table = self._refitted(~held), self._rates.table[held]
+    def _held_out(self, is_held_out: np.ndarray) -> tuple[pd.DataFrame, Self]:
+        """The cells' scores under a fit to the others, and that fit. A year that is wholly held out has no level."""
+        refit, table = self._refitted(~is_held_out), self._rates.table[is_held_out]
         table = table[refit._level_of(table["year"]) >= 0]
         if table.empty:
             raise InputError("A year that is held out has no level to predict with. Hold out rows or blocks.")
         expected, y = refit._distribution(table), table["cpue"].to_numpy()
         scores = {"log_density": expected.logpdf(y), "error": y - expected.mean(), "is_new": False, "weight": 1.0}
-        notes = [] if refit.converged_ else ["the refit failed its checks"]
-        if len(table) < held.sum():
-            notes.append(f"{counted(held.sum() - len(table), 'cell')} had no fitted year")
-        return pd.DataFrame(scores), "; ".join(notes)
+        return pd.DataFrame(scores), refit
 
     def _distribution(self, table: pd.DataFrame) -> Any:
         centre, log_sd = self._normal(table)
@@ -400,17 +507,19 @@ class PreferenceCPUE(ModeEstimator):
         return estimator._finish(best, state["hessian"]).set_params(**arguments["given"])
 
 
+@dataclass(frozen=True, eq=False)
 class _Cells(Observed):
     """A preference model's cells, as the diagnostics read them."""
 
-    def __init__(self, model: PreferenceCPUE) -> None:
-        table = model.observations_
-        measure = Measure(model._rates.unit, False, _rate_and_one, ratio_of_sums)
-        super().__init__(measure, table, {"y": numbers(table, "cpue")}, np.ones(len(table)), ["season"], ["cpue"])
-        self._expected, self.n_coefficients = model._distribution(model._rates.table), model._levels[-1] + 1
+    distribution: Any
+    n_in_mean: int
+
+    @property
+    def n_coefficients(self) -> int:
+        return self.n_in_mean
 
     def expected(self, random: np.random.Generator | None = None) -> Any:
-        return self._expected
+        return self.distribution
 
 
 def _rate_and_one(cells: pd.DataFrame) -> np.ndarray:

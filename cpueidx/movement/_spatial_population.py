@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from ..diagnostics import mixing_checks
-from ..index import Series, index_table
+from ..fitting import mixing_checks
+from ..index import Index, Series, plain_index
 from ..inference import Box, Chains, Minimum, minimise, r_hat_and_sample_size, sample_within
-from ..io import InputError, Source, counted, holding_messages, listed, nearest
+from ..io import InputError, Source, announce, counted, holding_messages, listed, nearest
 from ._checkpoint import Checkpoint
 from ._estimator import ModeEstimator
 from ._parts import from_plain, parts_in, to_plain
@@ -36,15 +36,32 @@ class SpatialPopulationModel(ModeEstimator):
 
     Parameters
     ----------
-    population
+    population : Population or path
         A ``population.Population``, or the path of an SPM config file.
-    start
+    start : mapping or path, optional
         Values by name, or the path of an SPM parameter file, in place of the estimates' own starts.
-    bayes, chains, draws, seed
+    bayes, chains, draws, seed : bool and int, default False, 4, 1000 and 0
         Sample the posterior by NUTS. The parameters and the index are then posterior means.
-    checkpoint
+    checkpoint : path, optional
         A file that keeps the best values during the search for the mode. If it is there, the search goes on from it.
+
+    Examples
+    --------
+    Half of the fish die each year, and a survey of ages 1 and 2 sees 1,500, so 1,000 recruit.
+
+    >>> from cpueidx.movement import Estimate, Grid, population as p
+    >>> fish, recruits = p.Fish("cod"), p.Recruitment("cod", Estimate(500, 10, 1e6))
+    >>> year = p.TimeStep([p.Mortality(fish, 0.693147), p.Ageing(), recruits], name="year")
+    >>> seen = {"areas": p.Layer([["all"]]), "observed": {"all": 1500}, "errors": 0.01, "likelihood": p.Lognormal()}
+    >>> survey = p.Abundance(fish, year=2021, step="year", **seen)
+    >>> stock = p.Population(
+    ...     Grid([[1]]), categories=["cod"], ages=(1, 5), years=(2020, 2021), steps=[year], observations=[survey]
+    ... )
+    >>> SpatialPopulationModel(stock).fit().parameters_["estimate"].round(-1).tolist()
+    [1000.0]
     """
+
+    _report = "_population_page"
 
     def __init__(
         self,
@@ -70,6 +87,17 @@ class SpatialPopulationModel(ModeEstimator):
 
         It needs ``observation``, ``area``, ``bin`` and ``observed``, and may have ``error``. An area that it lacks is
         left out.
+
+        Parameters
+        ----------
+        X : DataFrame
+            Laid out as ``Run.observations`` is.
+        y : None
+            Not used.
+
+        Returns
+        -------
+        self
         """
         start = self._prepare(X)
         checkpoint = Checkpoint(self.checkpoint, self._parameters.names)
@@ -93,7 +121,19 @@ class SpatialPopulationModel(ModeEstimator):
         return self._finish(best, None, chains)
 
     def predict(self, X: pd.DataFrame | None = None, return_std: bool = False) -> Any:
-        """The expected value of each of ``observations_``, or of the rows that ``X`` names; with its SE."""
+        """The expected value of each of ``observations_``, or of the rows that ``X`` names; with its SE.
+
+        Parameters
+        ----------
+        X : DataFrame, optional
+            With ``observation``, ``area`` and ``bin``.
+        return_std : bool, default False
+            Return the standard errors too.
+
+        Returns
+        -------
+        ndarray, or a pair of them
+        """
         check_is_fitted(self)
         places = self.observations_.index if X is None else self._engine.places(X)
         if not (return_std or self._chains):
@@ -105,7 +145,22 @@ class SpatialPopulationModel(ModeEstimator):
         """A quantity by year, or ``"abundance"`` for all fish at each year's end.
 
         The default is the spawners of any Beverton-Holt recruitment, else the first quantity, else the abundance.
+
+        Parameters
+        ----------
+        quantity : str, optional
+            A derived quantity's label, or ``"abundance"``.
+        return_covariance : bool, default False
+            Return the covariance of the estimates too.
+
+        Returns
+        -------
+        DataFrame, or a pair of them
         """
+        index = self._annual_index(quantity=quantity)
+        return (index.table, index.covariance) if return_covariance else index.table
+
+    def _annual_index(self, quantity: str | None = None, **options: Any) -> Index:
         check_is_fitted(self)
         population, years = self._engine.population, list(self.run_._world.years)
         known = {own._label: own for own in population.quantities}
@@ -122,23 +177,53 @@ class SpatialPopulationModel(ModeEstimator):
         n_areas = self.observations_.query("bin == 1")["year"].value_counts().reindex(years, fill_value=0)
         series = Series(years, estimates, spread @ spread.T, unit, draws=draws)
         sampled = pd.DataFrame({"nominal": np.nan, "n_sets": n_areas})
-        table, between_years = index_table(series, sampled, dict.fromkeys(years, self._failures()))
-        table = self._checked(table)
-        return (table, between_years) if return_covariance else table
+        return plain_index(series, sampled, dict.fromkeys(years, self._failures()))
 
     def residuals(self, *, seed: Any = None) -> pd.Series:
-        """The normalised residual of each of ``observations_``, at the mode. Nothing is drawn."""
+        """The normalised residual of each of ``observations_``, at the mode. Nothing is drawn.
+
+        Parameters
+        ----------
+        seed : optional
+            Not used.
+
+        Returns
+        -------
+        Series
+        """
         check_is_fitted(self)
         return self.observations_["residual"]
 
     def score(self, X: pd.DataFrame, y: None = None) -> float:
-        """The log-likelihood of other observed values, less constants, over their number. Higher is better."""
+        """The log-likelihood of other observed values, less constants, over their number. Higher is better.
+
+        Parameters
+        ----------
+        X : DataFrame
+            Laid out as ``Run.observations`` is.
+        y : None
+            Not used.
+
+        Returns
+        -------
+        float
+        """
         check_is_fitted(self)
         scores = self._engine.run(self._minimum.values[self._parameters.of_slot], self._engine.arrays_from(X)).scores
         return -float(scores.query("part == 'observation'")["score"].sum()) / len(X)
 
     def simulate(self, *, seed: Any = None) -> pd.DataFrame:
-        """``observations_``, drawn from the model at its mode. ``fit`` takes the result."""
+        """``observations_``, drawn from the model at its mode. ``fit`` takes the result.
+
+        Parameters
+        ----------
+        seed : int, optional
+            For repeatable draws.
+
+        Returns
+        -------
+        DataFrame
+        """
         check_is_fitted(self)
         return self.run_.simulate(seed=seed)
 
@@ -194,7 +279,7 @@ class SpatialPopulationModel(ModeEstimator):
         self.parameters_ = self.parameters_.assign(**moments, r_hat=r_hat, ess=size)
         free = [own[self._box.upper > self._box.lower] for own in convergence]
         checks = *mixing_checks(free, chains.statistics["diverging"], "Use tighter priors."), *self.run_._checks()
-        self._publish_checks(checks)
+        self._publish_checks(map(announce, checks))
         return self
 
     def _derived(self, function: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
@@ -209,6 +294,13 @@ class SpatialPopulationModel(ModeEstimator):
     def _description(self) -> list[str]:
         fitted = f"{counted(self.n_parameters_, 'parameter')} to {counted(len(self.observations_), 'observed value')}"
         return [f"Model: {self._engine.population!r}", f"Fitted {fitted}: objective {self.objective_:.4f} at the mode."]
+
+    def _about(self) -> dict[str, Any]:
+        return {"model": "spm"}
+
+    def _tables(self, index: Index) -> dict[str, pd.DataFrame]:
+        tables = {"parameters": self.parameters_, "correlations": self.correlation_.reset_index(names="name")}
+        return tables | ({"draws": self.draws_} if self._chains else {}) | self.run_._tables(index)
 
     def _state(self) -> dict[str, Any]:
         chains = self._chains and vars(self._chains)

@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 from .. import _lazy_exports
 
 if TYPE_CHECKING:
-    from ._page import comparison_files, report_page
-    from ._population_page import population_page
-    from ._preference_page import preference_page, preference_tables
+    from ._page import Result, comparison_files, report_page
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -2,7 +2,6 @@
 
 from ..fitting import Fit, Observed
 from ..index import AGGREGATIONS, Index
-from ..terms import RandomIntercept, Smooth
 
 _LUO = (
     "Luo, J. (2020). Novel statistical analyses of longline survey data for improved indices of Atlantic halibut "
@@ -27,13 +26,6 @@ _BAKKA = (
 _HALL = (
     "Hall, P. (1992). On the removal of skewness by transformation. Journal of the Royal Statistical Society B 54(1)."
 )
-_IN_TIME = {
-    None: "independent from year to year",
-    "none": "the same in every year",
-    "iid": "lasting through the years, plus one that is independent from year to year",
-    "ar1": "lasting through the years, plus one that is autoregressive by calendar year",
-    "rw": "lasting through the years, plus one that takes a random walk by calendar year",
-}
 _CORRECTIONS = {
     "mean": (
         "Each prediction is averaged over what the field might be, and the standard error allows for that "
@@ -46,7 +38,7 @@ _CORRECTIONS = {
 
 def method(observed: Observed, index: Index) -> tuple[str, list[str]]:
     sentences = _model_sentences(observed) if isinstance(observed, Fit) else []
-    sentences.append(AGGREGATIONS[index.aggregate].method.format(**vars(index.options)))
+    sentences.append(AGGREGATIONS[str(index.aggregate)].method.format(**vars(index.options)))
     if index.series.draws is not None:
         sentences.append(
             "It was worked out within each draw; the table has its posterior mean and central 95% interval."
@@ -62,34 +54,15 @@ def method(observed: Observed, index: Index) -> tuple[str, list[str]]:
 
 
 def _model_sentences(fit: Fit) -> list[str]:
-    parts, sampling = fit.models[0].parts, fit.specification.sampling
-    is_of_hooks = not fit.specification.responses
-    sentences = [f"The sets were modelled with {fit.family.description}"]
-    sentences[0] += " (Luo 2020)." if is_of_hooks else ", in a standardisation like that of McKechnie and Hoyle (2013)."
-    sentences += _field_sentences(fit)
-    for kind, name in ((Smooth, "Penalised cubic splines"), (RandomIntercept, "Normal random intercepts")):
-        if labels := [part.label for part in parts if isinstance(part, kind)]:
-            sentences.append(f"{name} were used for {', '.join(labels)}.")
+    terms, sampling = fit.solutions[0].terms, fit.model.sampling
+    source = ", in a standardisation like that of McKechnie and Hoyle (2013)" if fit.model.responses else " (Luo 2020)"
+    sentences = [f"The sets were modelled with {fit.family.description}{source}."]
+    for sentence in dict.fromkeys(term.method for term in terms):
+        sentences.append(sentence.format(", ".join(term.label for term in terms if term.method == sentence)))
     span = "each year alone" if fit.per_year else "all years together"
     if sampling:
         sentences.append(f"The posterior was sampled by NUTS, in {sampling.chains} chains of {sampling.draws:,} draws.")
     else:
         laplace = ", with latent values integrated out by the Laplace approximation (Kristensen and others 2016)"
-        sentences.append(f"It was fitted to {span} by maximum likelihood{laplace if parts else ''}.")
-    return sentences
-
-
-def _field_sentences(fit: Fit) -> list[str]:
-    specification, sentences = fit.specification, []
-    if fit.has_field:
-        kind = f"{'an anisotropic' if specification.layout.anisotropy else 'a'} Matérn field"
-        smoothness, in_time = specification.fields[0].smoothness, _IN_TIME[specification.layout.time_field]
-        sentences.append(f"Pattern in space is {kind} of smoothness {smoothness:g}, {in_time}.")
-    if fit.mesh:
-        barrier = ", with land as a barrier (Bakka and others 2019)" * bool(fit.mesh.land.any())
-        sentences.append(
-            f"It lies on a mesh of {len(fit.mesh.vertices):,} vertices (Lindgren and others 2011){barrier}."
-        )
-    if specification.noisy:
-        sentences.append("Each set has independent normal noise of its own.")
+        sentences.append(f"It was fitted to {span} by maximum likelihood{laplace if terms else ''}.")
     return sentences

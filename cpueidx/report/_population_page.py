@@ -9,17 +9,21 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..io import BLUE, GREY, ORANGE, Item, panels, sections_page, shortened, years_along
+from ..io import BLUE, GREY, ORANGE, Item, Sections, panels, shortened, years_along
 from ..movement import Distance, Flat, Layer, PreferenceMovement, Run, Selectivity, each, parts_in
 from ._index_plots import index_figure
 from ._movement_plots import curves_figure, grid_maps, profiles_figure
+from ._page import Result
 
 _MAX_PANELS = 18
 
 
-def population_page(
-    run: Run, record: Mapping[str, Any], index: pd.DataFrame | None, profiles: pd.DataFrame | None
-) -> str:
+def page(result: Result) -> tuple[str, str, Sections]:
+    run, record, profiles = (
+        getattr(result.subject, "run_", result.subject),
+        result.record,
+        result.tables.get("profiles"),
+    )
     population, scores = run._population, run.scores
     in_years = run.quantities.query("phase == ''")
     totals = (
@@ -29,7 +33,7 @@ def population_page(
     )
     series = {name: own.droplevel(0) for name, own in totals.groupby("category", sort=False) if own.max() > 1e-6}
     series = {name: own.set_index("year")["value"] for name, own in in_years.groupby("quantity", sort=False)} | series
-    sections: dict[str, list[Item]] = {
+    sections: Sections = {
         "Stock": [("Each quantity, and the numbers of each category at the end of the year.", partial(_lines, series))],
         "Maps": list(_maps(run)),
         "Selectivities and preferences": list(_curves(run)),
@@ -37,16 +41,15 @@ def population_page(
         "Objective": [f"The objective is {run.objective:.4f}.", scores.query("score != 0 or count > 0")],
         "Parameters": [record["parameters"]] if "parameters" in record else [],
     }
-    if index is not None:
+    if result.index:
+        index = result.index.table
         shown = ["year", "estimate", "se", "lower", "upper", "cv", *["note"] * bool(index["note"].any())]
         sections["Stock"][:0] = [("The estimate with its 95% interval.", partial(index_figure, index)), index[shown]]
     if profiles is not None:
         caption = "Profiles. Values below the line make the 95% interval; a cross did not converge."
         sections["Parameters"].append((caption, partial(profiles_figure, profiles)))
     subtitle = f"{population._label}: {population.grid.water.sum():,} water cells."
-    return sections_page(
-        f"Spatial population, {population.years[0]} to {population.years[1]}", subtitle, sections, record
-    )
+    return f"Spatial population, {population.years[0]} to {population.years[1]}", subtitle, sections
 
 
 def _preference_curves(run: Run) -> pd.DataFrame:

@@ -2,46 +2,32 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..diagnostics import Diagnostic
-from ..inference import run_batch
-from ..io import InputError, Item, holding_messages, listed, sections_page, source_of
+from ..io import InputError, Item, Sections, holding_messages, listed, source_of
 from ..models import ResidualGAM
 from ..movement import PreferenceCPUE, has_distance
 from ._index_plots import index_figure
 from ._movement_plots import curves_figure, grid_maps, profiles_figure, residuals_figure, surface_figure
-from ._page import index_columns, lines_by_reason
+from ._page import Result, index_columns, lines_by_reason
 
-_MAX_SEASONS, _MAX_PROFILES = 12, 12
-
-
-def preference_tables(model: PreferenceCPUE) -> dict[str, pd.DataFrame]:
-    names = model.parameters_["name"][: min(model._levels[0], _MAX_PROFILES)]
-    profiles = [done.required("Profile") for done in run_batch([partial(model.profile, n) for n in names], "Profiles")]
-    observations = model.observations_
-    return {
-        "observations": observations.assign(expected=model.predict(observations), residual=model.residuals()),
-        "distribution": model.distribution(),
-        **({"curves": curves} if len(curves := model.curves()) else {}),
-        **({"profiles": pd.concat(profiles, ignore_index=True)} if profiles else {}),
-    }
+_MAX_SEASONS = 12
 
 
-def preference_page(
-    model: PreferenceCPUE,
-    index: pd.DataFrame,
-    tables: Mapping[str, pd.DataFrame],
-    selection: Diagnostic | None,
-    record: Mapping[str, Any],
-) -> str:
+def page(result: Result) -> tuple[str, str, Sections]:
+    assert result.index is not None
+    model, index, tables, selection = (
+        result.subject,
+        result.index.table,
+        result.tables,
+        result.diagnostics.get("selection"),
+    )
     habitat, shapes = model._habitat, model.parameters_["name"][: model._levels[0]]
     by, order = ["season", "year", *habitat.grid._axes[::-1]], {"season": habitat.seasons}
     residuals = partial(residuals_figure, tables["observations"], by, order)
-    sections: dict[str, list[Item]] = {
+    sections: Sections = {
         "Index": [
             ("The mean catch rate over all the water, with its 95% interval.", partial(index_figure, index)),
             index_columns(index),
@@ -67,7 +53,7 @@ def preference_page(
     if len(model.left_out_):
         sections["From sets to cells"].append(lines_by_reason(model.left_out_))
     subtitle = f"{model.n_sets_:,} sets from {source_of(model._sets)}; layers from {habitat.source}."
-    return sections_page(f"Habitat preference, {model._years[0]} to {model._years[-1]}", subtitle, sections, record)
+    return f"Habitat preference, {model._years[0]} to {model._years[-1]}", subtitle, sections
 
 
 def _preferences(model: PreferenceCPUE, tables: Mapping[str, pd.DataFrame]) -> Iterator[Item]:

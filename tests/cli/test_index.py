@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -22,7 +23,8 @@ def survey(sets, tmp_path):
 def test_the_shipped_example_holds_its_truth(command):
     run = command("index", "--survey", EXAMPLE, "--model", "mem1")
     truth = pd.read_csv(EXAMPLE.with_name("truth.csv"))["true_index"]
-    assert truth.between(run.table["lower"], run.table["upper"]).all()
+    # All five of 95% intervals hold the truth only three times in four. These make a joint 95% band.
+    assert (np.abs(np.log(run.table["estimate"] / truth)) < 2.57 * run.table["log_se"]).all()
     for choice in ("Model: mem1", "Projection:", "drawn round the stations", "bias correction 'mean'"):
         assert choice in run.stderr
 

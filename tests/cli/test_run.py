@@ -151,7 +151,7 @@ def test_standard_input_a_saved_fit_and_an_export_make_a_pipeline(command, fitte
 def test_a_kill_while_writing_leaves_one_whole_set_of_results(tmp_path, when, name, left):
     script = f"""
 import os, pathlib, signal
-from cpueidx.io._output import write_files
+from cpueidx.io import write_files
 write_files(".", dict.fromkeys("abc", "old"))
 real, calls = {when}, []
 def interrupted(*arguments):
@@ -172,10 +172,12 @@ write_files(".", dict.fromkeys("abc", "new"))
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("tests/stored/v*/analysis.toml")), ids=lambda path: path.parent.name)
-def test_each_versions_analysis_file_still_gives_its_results(command, path):
-    for name, table in command("run", path).table.groupby("run"):
+def test_each_versions_analysis_file_still_gives_its_results(command, path, tmp_path):
+    for name, table in command("run", path, "--out", tmp_path).table.groupby("run"):
         stored = pd.read_csv(path.parent / name / "index.csv")
-        # A level that has since been corrected is held to its other values in test_saving.py.
-        column, se = ("relative", "relative_se") if f"{path.parent.name}/{name}" in CORRECTED else ("estimate", "se")
-        agrees = abs(table[column].to_numpy() - stored[column]) < 0.4 * stored[se]
-        assert agrees.tolist() == stored["estimate"].notna().tolist()
+        if f"{path.parent.name}/{name}" in CORRECTED:  # the fit is the same, and test_saving.py holds its index
+            ours, theirs = (json.loads((own / name / "fit.json").read_text()) for own in (tmp_path, path.parent))
+            assert ours["log_likelihood"] == pytest.approx(theirs["log_likelihood"], abs=1e-4)
+        else:
+            agrees = abs(table["estimate"].to_numpy() - stored["estimate"]) < 0.3 * stored["se"]
+            assert agrees.tolist() == stored["estimate"].notna().tolist()

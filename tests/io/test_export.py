@@ -108,7 +108,7 @@ def test_years_left_out_are_named():
 def test_the_covariance_is_that_of_the_log_year_effects(relative):
     model = NegativeBinomialCPUE(formula="catch ~ 0 + year + depth").fit(logbook())
     table, covariance = model.index(reference={"depth": 0}, return_covariance=True)
-    of_effects = model._fit.models[0].covariance[:4, :4]
+    of_effects = model._fit.solutions[0].covariance[:4, :4]
     slopes = np.eye(4) - relative * (table["estimate"] / table["estimate"].sum()).to_numpy()
 
     text = export(table, "covariance", covariance=covariance, relative=relative)
@@ -123,9 +123,9 @@ def test_the_covariance_is_that_of_the_log_year_effects(relative):
         (TABLE.assign(estimate=0.0), {}, "nothing to export"),
         (TABLE.drop(columns="log_se"), {}, "not an index table"),
         (TABLE, {"name": "a\n@model"}, "must be a letter"),
-        (TABLE, {"timing": 1.0}, "--timing"),
+        (TABLE, {"timing": 1.0}, "timing from"),
         (TABLE, {"add_cv": -0.1}, "zero or more"),
-        (TABLE, {"fleet": 3, "n_fleets": 2}, "--n-fleets"),
+        (TABLE, {"fleet": 3, "n_fleets": 2}, "to n_fleets"),
     ],
 )
 def test_what_would_mislead_an_assessment_is_refused(table, options, message):

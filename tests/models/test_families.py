@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from cpueidx.families._positive import KnownCV, KnownCVWithProcessError
+from cpueidx.families._registry import FAMILIES
 from cpueidx.families._special import log_gamma
 from cpueidx.inference._derivatives import differentiate, evaluate
-from cpueidx.models._standardised import FAMILIES
 
 EVERY = {**FAMILIES, "known cv": KnownCV, "process error": KnownCVWithProcessError}
 

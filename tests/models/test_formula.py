@@ -9,6 +9,7 @@ from cpueidx import InputError
 from cpueidx.families._family import Monotone
 from cpueidx.fitting._inputs import resolved_columns
 from cpueidx.formula._formula import Formula
+from cpueidx.formula._variables import Memory, Training
 from cpueidx.terms._fixed import FixedPredictor
 
 TABLE = pd.DataFrame(
@@ -18,7 +19,9 @@ TABLE = pd.DataFrame(
 
 def coded(text, table=TABLE):
     formula, never = Formula.read(text), np.zeros(len(table), bool)
-    return FixedPredictor(formula, table, resolved_columns(table, [formula]), Monotone(never, never))
+    return FixedPredictor(
+        "mean", formula, Training(table, resolved_columns(table, [formula]), Memory()), Monotone(never, never)
+    )
 
 
 @pytest.mark.parametrize(

@@ -114,7 +114,7 @@ def test_mcmc_gives_jags_answers(name):
 
     index = model.fit(sets).index()
 
-    posterior = model._fit.models[0].posterior
+    posterior = model._fit.solutions[0].posterior
     years = np.exp(np.insert(posterior.parameters[..., 1 : len(index)], 0, 0, axis=2))
     relative = np.moveaxis(years / years.mean(axis=2, keepdims=True), 2, 0)
     errors = [arviz.mcse(draws).item() for draws in relative]

@@ -51,7 +51,7 @@ def test_hook_models_give_tmbs_answers(halibut, year, name, settings):
     assert_allclose(se, expected["sets"]["rate_target_se"], rtol=0.01)
     fit = model._fit
     # mem.R read the modes where R's finite-difference Hessian had left them, with the last parameter 0.001 low.
-    point = fit.models[0].optimum.point
+    point = fit.solutions[0].optimum.point
     mode = point.moved(-1e-3 * np.eye(len(point.parameters))[-1]).modes[0]
     fields = mode.component.latent_predictors(mode.latent_values)[:2]
     assert_allclose(fields, [expected["sets"]["field_target"], expected["sets"]["field_other"]], atol=2e-5)

@@ -11,9 +11,9 @@ from scipy.spatial.distance import cdist, pdist
 
 import cpueidx
 from cpueidx import AnalysisWarning, HookCompetition, InputError, NegativeBinomialCPUE, StandardisedCPUE
+from cpueidx.families._registry import FAMILIES
 from cpueidx.fitting import _meshes
 from cpueidx.io.domains._boundary import Boundary
-from cpueidx.models._standardised import FAMILIES
 from cpueidx.spatial._lattice import lattice_mesh
 from cpueidx.spatial._mesh import Mesh
 from cpueidx.spatial._thinning import thinned_mesh
@@ -85,7 +85,7 @@ def test_the_gradient_is_that_of_the_likelihood_with_every_kind_of_term(survey):
     arguments = {"time_field": "ar1", "anisotropy": True, "barrier": land(90, -100, 120, 60), "mesh_spacing": 39}
     formula = "catch ~ year + s(depth, k = 5) + (1 | vessel)"
     model = StandardisedCPUE(family="poisson", formula=formula, set_noise=True, **arguments).fit(sets)
-    optimum, random = model._fit.models[0].optimum, np.random.default_rng(0)
+    optimum, random = model._fit.solutions[0].optimum, np.random.default_rng(0)
     point = optimum.point.moved(random.normal(0, 0.1, len(optimum.covariance)))
     for step in 1e-4 * np.eye(len(optimum.covariance)):
         slope = (point.moved(step).value - point.moved(-step).value) / 2
@@ -237,8 +237,8 @@ def test_triangles_may_count_from_one_as_in_r(survey):
     [
         ({"time_field": "ar2"}, "ar1"),
         ({"time_field": "iid", "field": "exact"}, "on a mesh"),
-        ({"time_field": "iid", "per_year": True}, "--per-year"),
-        ({"time_field": "iid", "bayes": True}, "--bayes"),
+        ({"time_field": "iid", "per_year": True}, "per_year"),
+        ({"time_field": "iid", "bayes": True}, "bayes"),
         ({"mesh_cutoff": -1}, "above zero"),
         ({"mesh_cutoff": 500}, "too coarse"),
         ({"mesh_cutoff": 0.01}, "Raise --mesh-cutoff"),
@@ -266,7 +266,9 @@ def test_a_saved_fit_needs_neither_mesh_nor_barrier_again(survey, tmp_path):
 
 
 def test_simulated_sets_have_the_fitted_fields_spread_and_residuals_are_normal(model):
-    logs = np.array([model._fit.predictors(model._fit.rows, (object,), np.random.default_rng(n))[0] for n in range(60)])
+    logs = np.array(
+        [model._fit.predictors(model._fit.rows, ("space",), np.random.default_rng(n))[0] for n in range(60)]
+    )
     variance = np.exp(2 * parameters(model)["estimate"][["log_sd_lasting[mean]", "log_sd[mean]"]]).sum()
     assert logs.var(axis=0).mean() == pytest.approx(variance, rel=0.25)
     assert model.residuals().std() == pytest.approx(1, abs=0.12)

@@ -9,7 +9,10 @@ from numpy.testing import assert_allclose
 
 import cpueidx
 from cpueidx import InputError, load
-from cpueidx.fitting import _sampled, _solution
+from cpueidx.fitting import _meshes, _sampled, _solution
+from cpueidx.fitting._coordinates import Coordinates
+from cpueidx.formula._variables import Polynomial
+from cpueidx.terms._smooth import Spline
 from tests.support import CORRECTED, ROOT, hook_survey, in_degrees, logbook, square_grid, without_target
 
 HOOKS, LOGBOOK = hook_survey(n=25), logbook(n=200)
@@ -98,7 +101,7 @@ def in_manifest(change):
     [
         (pickled, "not a saved fit"),
         (lambda members, _: members.pop("3.npy"), "damaged"),
-        (in_manifest(lambda m: m.update(format_version=3)), "version 3.*Upgrade"),
+        (in_manifest(lambda m: m.update(format_version=99)), "version 99.*Upgrade"),
         (in_manifest(lambda m: m.update(estimator="os.system")), "does not have"),
         (in_manifest(lambda m: m["state"]["arguments"].update(formula="~ __import__('os')")), "not available"),
         (in_manifest(lambda m: m["state"]["arguments"].update(smoothness=2.5)), "do not give its log-likelihood"),
@@ -130,3 +133,14 @@ def test_what_each_version_stored_still_opens(command, folder):
     assert_allclose(command("compare", folder).table["estimate"], stored["estimate"])
     exported = command("export", folder, "--format", "covariance", "--unsampled-years").table
     assert exported["year"].tolist() == stored.dropna()["year"].tolist()
+
+
+def test_a_saved_fit_opens_after_our_knots_mesh_and_projection_have_changed(tmp_path, monkeypatch):
+    sets = in_degrees(LOGBOOK, -60, 45)
+    formula = "catch ~ year + s(depth) + poly(hooks, 2) + (1 | vessel)"
+    model = cpueidx.NegativeBinomialCPUE(formula=formula, time_field="none", mesh_spacing=50).fit(sets)
+    model.save(tmp_path / "fit")
+    for home, name in [(Spline, "_knots"), (Spline, "_basis"), (Polynomial, "_orthonormal"), (Coordinates, "for_sets")]:
+        monkeypatch.delattr(home, name)
+    monkeypatch.delattr(_meshes, "lattice_mesh")
+    assert_allclose(load(tmp_path / "fit").predict(sets), model.predict(sets), rtol=1e-6)

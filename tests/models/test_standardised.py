@@ -17,7 +17,7 @@ from cpueidx import (
     ZeroInflatedCPUE,
     load,
 )
-from cpueidx.models._standardised import FAMILIES
+from cpueidx.families._registry import FAMILIES
 from tests.support import logbook, parameters, square_grid, with_counts
 
 FORMULA = "catch ~ year + area + vessel + offset(log(hooks))"
@@ -246,7 +246,7 @@ def test_a_bad_value_is_named(family, change, message):
         ({"formula": "catch ~ s(x, y)"}, "not available"),
         ({"formula": "catch ~ year:s(x)"}, "cannot be in an interaction"),
         ({"zero_formula": "~ 1"}, "no zero part"),
-        ({"cv": "depth"}, "--cv needs --model lognormal"),
+        ({"cv": "depth"}, "cv needs family=.lognormal"),
     ],
 )
 def test_bad_settings_are_explained(settings, message):

@@ -1,7 +1,7 @@
 """Self-contained HTML pages. Jinja escapes every value, and a page has no script and fetches nothing."""
 
 import base64
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from ._style import styled, to_png
 
-Item: TypeAlias = str | pd.DataFrame | tuple[str, Callable[[], Figure]]
-"""A paragraph, a table, or a caption with what draws its figure."""
+Item: TypeAlias = str | list[str] | pd.DataFrame | tuple[str, Callable[[], Figure]]
+"""A paragraph, lines to show as they are, a table, or a caption with what draws its figure."""
+Sections: TypeAlias = dict[str, list[Item]]
 
 
 @dataclass(frozen=True)
@@ -23,45 +24,27 @@ class Table:
     rows: list[list[str]]
 
 
-def sections_page(
-    title: str, subtitle: str, sections: Mapping[str, Sequence[Item]], record: Mapping[str, Any] | None = None
-) -> str:
+def sections_page(title: str, subtitle: str, sections: Sections, record: Mapping[str, Any] | None = None) -> str:
     """``record`` is fit.json: its checks follow the first section, and how to repeat the run comes last."""
-
-    def shown(item: Item) -> dict[str, Any]:
-        if isinstance(item, tuple):
-            return {"caption": item[0], "image": image(item[1])}
-        return {"text": item} if isinstance(item, str) else {"table": as_table(item)}
-
-    parts = {heading: [shown(item) for item in items] for heading, items in sections.items() if items}
-    about = of_the_run(record) if record else {"record": None}
-    return render("sections.html", title=title, subtitle=subtitle, sections=parts, **about)
-
-
-def of_the_run(record: Mapping[str, Any]) -> dict[str, Any]:
-    """What the macros ``checked`` and ``reproducing`` show."""
-    messages, order = record["messages"], {"failed": 0, "warning": 1, "passed": 2}
-    return {
-        "record": record,
-        "checks": sorted(record["checks"].to_dict("records"), key=lambda check: order[check["status"]]),
-        "warnings": [text for kind, text in messages if kind == "warning"],
-        "choices": [text for kind, text in messages if kind == "remark"],
+    values: dict[str, Any] = {
+        "sections": {heading: list(map(_shown, items)) for heading, items in sections.items() if items}
     }
-
-
-def render(template: str, **values: Any) -> str:
+    if record:
+        order = ["failed", "warning", "passed"]
+        checks = sorted(record["checks"].to_dict("records"), key=lambda check: order.index(check["status"]))
+        values |= {"checks": checks, "messages": record["messages"]}
     loader = jinja2.PackageLoader("cpueidx.io.pages")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return environment.get_template(template).render(**values)
+    return environment.get_template("sections.html").render(title=title, subtitle=subtitle, record=record, **values)
 
 
-def image(draw: Callable[[], Figure]) -> str:
-    with styled():
-        return encoded(draw())
-
-
-def encoded(figure: Figure) -> str:
-    return base64.b64encode(to_png(figure)).decode()
+def _shown(item: Item) -> dict[str, Any]:
+    if isinstance(item, tuple):
+        with styled():
+            return {"caption": item[0], "image": base64.b64encode(to_png(item[1]())).decode()}
+    if isinstance(item, pd.DataFrame):
+        return {"table": as_table(item)}
+    return {"text": item} if isinstance(item, str) else {"lines": item}
 
 
 def as_table(table: pd.DataFrame) -> Table:

@@ -99,6 +99,11 @@ class Run:
         """The population, with the numbers of this run."""
         return self._engine.parameters.filled(self._slots)[-1]
 
+    _report = "_population_page"
+
+    def _tables(self, index: Any) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in ("scores", "observations", "quantities", "partition", "final")}
+
     def _checks(self) -> Iterator[Check]:
         by_cell, short = self._results["by_cell"], self.scores.query("count > 0")
         if by_cell.min() < -1e-9 * by_cell.max():

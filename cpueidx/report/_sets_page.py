@@ -1,0 +1,103 @@
+"""The report on a model of sets, or on a design-based index."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..diagnostics import Diagnostic, influence, residual_plots
+from ..fitting import Fit, Observed
+from ..index import Index
+from ..io import Item, Sections, holding_messages, listed, position_columns, source_of
+from ._index_plots import distribution_figure, index_figure, regions_figure
+from ._maps import map_figure, shows_every_year, year_maps, years_figure
+from ._method import method
+from ._page import Result, index_columns, lines_by_reason
+
+_CAPTIONS = {
+    "residuals": "Quantile residuals are standard normal if the model is right, at all fitted values and in all years.",
+    "influence": "How far each term's mix of sets raised (above 1) or lowered each year's nominal rate.",
+    "dispersion": "Pearson's dispersion in the data, beside that of replicates drawn from the model.",
+    "predictive_checks": "Features of the data, beside those of replicates drawn from the model.",
+    "residual_gam": "Pattern that is left in the residuals, by position and year.",
+    "residual_tree": "Groups of sets whose residuals differ. A single group means that none was found.",
+    "morans_i": "Likeness of residuals at neighbouring positions. Points above their bars show a pattern.",
+    "steps": "The index as each term is added.",
+    "retrospective": "The index as the last years are taken away.",
+    "selection": "The models tried at each step of the selection.",
+    "cross_validation": "How well each held-out fold was predicted; higher is better.",
+    "cdi": "One term's effects (top), where each year's sets fell among them, and its influence (right).",
+}
+_TABLES = {
+    "regions": ("The index by region", regions_figure),
+    "distribution": ("The centre of gravity and the effective area occupied", distribution_figure),
+}
+
+
+def page(result: Result) -> tuple[str, str, Sections]:
+    estimator, index, observed = result.subject, result.index, result.subject._observed()
+    assert index is not None
+    (paragraph, sources), years = method(observed, index), observed.years
+    sections: Sections = {"Index": list(_index(index, result.tables)), "Maps": list(_maps(observed, index))}
+    if isinstance(observed, Fit):
+        sections["Residuals and influence"] = list(_diagnostics(estimator, result.diagnostics))
+        note = "Each name gives its scale. A parameter on its boundary has no SE."
+        sections["Parameters"] = [estimator._description(), estimator.parameters_, note]
+    sections["Rows left out"] = [
+        lines_by_reason(estimator.left_out_) if len(estimator.left_out_) else "Every set was used."
+    ]
+    sections["Method"] = [paragraph, *sources]
+    title = f"Abundance index, {years[0]}{f' to {years[-1]}' if len(years) > 1 else ''}"
+    return (
+        title,
+        f"{estimator.n_sets_:,} sets from {source_of(observed.sets)}; model {result.record['model']}.",
+        sections,
+    )
+
+
+def _index(index: Index, tables: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
+    unit, design = index.series.unit, tables.get("design_based")
+    caption = f"The index ({unit}) with its 95% interval, against the nominal rate of catch over effort."
+    if design is not None:
+        caption += (
+            " The design-based mean is the stratified mean of the sets' own rates, with no model; with no strata, it "
+            "treats the sets as a simple random sample."
+        )
+    has_same_unit = design is not None and design["unit"].iloc[0].replace(" per unit of effort", "") == unit
+    yield caption, partial(index_figure, index.table, design, has_same_unit)
+    yield index_columns(index.table)
+    yield "Lower and upper bound the 95% interval. Relative series have a mean of 1."
+    for name, (title, draw) in _TABLES.items():
+        if name in tables:
+            yield f"{title}, with 95% intervals. The numbers are in {name}.csv.", partial(draw, tables[name])
+
+
+def _maps(observed: Observed, index: Index) -> Iterator[Item]:
+    if not position_columns(observed.sets):
+        yield "There is no map. The sets have no positions."
+        return
+    with holding_messages():
+        try:
+            maps = year_maps(observed, index)
+        except ValueError as error:
+            yield f"There is no map. {error}"
+            return
+    caption = "Catch over effort at each position (grey crosses are zeros)"
+    caption += ", the model's prediction, and that prediction's CV." if isinstance(observed, Fit) else "."
+    if len(maps) < len(observed.years):
+        caption += f" Showing {listed(own.year for own in maps)} of {len(observed.years)} years."
+    yield caption, partial(map_figure, observed, maps)
+    if shows_every_year(observed, index):
+        yield "The model's prediction in every year, on one scale.", partial(years_figure, observed, index)
+
+
+def _diagnostics(estimator: Any, asked: Mapping[str, Diagnostic]) -> Iterator[Item]:
+    with holding_messages():
+        usual = {"residuals": residual_plots, "influence": influence}
+        shown = {name: asked.get(name) or make(estimator) for name, make in usual.items()} | dict(asked)
+    for name, diagnostic in shown.items():
+        if len(diagnostic.table):
+            yield _CAPTIONS.get(name, _CAPTIONS["cdi"]), partial(getattr, diagnostic, "figure")
+    if not len(shown["influence"].table):
+        yield "The model has no term besides the year, so there is no influence to plot."
