@@ -16,6 +16,7 @@ def with_parameters(*sources: Any) -> Callable[[T], T]:
 
     The entry is the first found in ``sources`` and then in the base classes. A source is anything with a docstring,
     or the text of one. The entries come in the order of the signature, and an argument with none is passed over.
+    The item's own entries for other names follow, so that a mixin can describe the fields of its subclasses.
     """
 
     def documented(item: Any) -> Any:
@@ -23,7 +24,8 @@ def with_parameters(*sources: Any) -> Callable[[T], T]:
         shared = [entry for source in (*sources, *getattr(item, "__mro__", ())) for entry in _split(source)[1]]
         first = {name.lstrip("*"): (name, words) for names, words in reversed(own + shared) for name in names}
         entries: dict[str, list[str]] = {}  # Names that share their words share an entry.
-        for name, words in (first[argument] for argument in inspect.signature(item).parameters if argument in first):
+        wanted = [*inspect.signature(item).parameters, *(name.lstrip("*") for names, _ in own for name in names)]
+        for name, words in (first[argument] for argument in dict.fromkeys(wanted) if argument in first):
             entries.setdefault(words, []).append(name)
         if entries:
             section = "\n".join(", ".join(names) + words for words, names in entries.items())

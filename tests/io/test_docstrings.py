@@ -61,3 +61,23 @@ def test_a_function_gains_a_section_before_its_others_from_the_first_source_that
         "Haul.\n\nParameters\n----------\nfloats, hooks : int, default 10\n    How many are set.\n\n"
         "    None may be lost.\nsoak\n    In days.\n**options\n    Passed on.\n\nReturns\n-------\nint"
     )
+
+
+def test_a_mixin_may_describe_an_argument_that_only_its_subclasses_take():
+    @with_parameters()
+    class Baited:
+        """With bait.
+
+        Parameters
+        ----------
+        bait : str
+            Its kind.
+        """
+
+    @with_parameters()
+    class Pot(Baited):
+        """A pot."""
+
+        def __init__(self, bait): ...
+
+    assert inspect.getdoc(Pot) == "A pot.\n\nParameters\n----------\nbait : str\n    Its kind."
