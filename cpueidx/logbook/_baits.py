@@ -20,9 +20,18 @@ from ..io import (
 def effective_hooks(sets: pd.DataFrame) -> pd.Series:
     """The number of hooks that were baited, on average over the soak: an offset that allows for competition.
 
-    If baits go at a steady rate and a share ``p`` comes back, that is ``hooks * (1 - p) / -log(p)``. The sets need
-    ``effort`` (hooks) and ``bait_returned``. A set with no bait left is taken to have had one, as ``p = 0`` would
-    leave it no hooks at all.
+    If baits go at a steady rate and a share ``p`` comes back, that is ``hooks * (1 - p) / -log(p)``. A set with no bait
+    left is taken to have had one, as ``p = 0`` would leave it no hooks at all.
+
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The sets, with ``effort`` (hooks set) and ``bait_returned`` (hooks that came back baited).
+
+    Returns
+    -------
+    pandas.Series
+        ``effective_hooks``, in hooks, with the index of the sets.
     """
     sets = as_sets(sets)
     share, hooks = share_of_baits_left(sets), numbers(sets, "effort")

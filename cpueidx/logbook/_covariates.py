@@ -22,7 +22,18 @@ _LUNATION_DAYS = 29.530589
 
 
 def days_from_full_moon(sets: pd.DataFrame) -> pd.Series:
-    """From 0 at full moon to 14.8 at new moon, for the ``date`` taken as UTC. Good to about an hour at the full."""
+    """The days between each set and the nearest full moon, which are right to about an hour near the full.
+
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The sets, with a ``date``, which is taken as UTC.
+
+    Returns
+    -------
+    pandas.Series
+        From 0 at full moon to 14.8 at new moon, with the index of the sets.
+    """
     table = _with(sets, "date")
     centuries = ((dates(table, "date") - pd.Timestamp("2000-01-01 12:00")) / pd.Timedelta(days=36_525)).to_numpy()
     # The Moon's mean elongation and the Sun's and Moon's mean anomalies, then the main terms of the phase angle.
@@ -37,13 +48,37 @@ def days_from_full_moon(sets: pd.DataFrame) -> pd.Series:
 
 
 def moon_bin(sets: pd.DataFrame) -> pd.Series:
-    """McKechnie and Hoyle's four equal bins of days from full moon: ``M1`` is nearest the full, ``M4`` the new."""
+    """The phase of the moon as a factor: McKechnie and Hoyle's four equal bins of days from full moon.
+
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The sets, with a ``date``, which is taken as UTC.
+
+    Returns
+    -------
+    pandas.Series
+        ``moon``, from ``M1`` nearest the full moon to ``M4`` nearest the new, with the index of the sets.
+    """
     number = np.minimum(days_from_full_moon(sets) // (_LUNATION_DAYS / 8), 3) + 1
     return number.map("M{:.0f}".format, na_action="ignore").rename("moon")
 
 
 def start_bin(sets: pd.DataFrame, *, width_hours: int = 2) -> pd.Series:
-    """``S01`` from midnight, ``S02`` and so on, from ``start_hour`` or else the time in ``date``."""
+    """The time of day at which each set began, as a factor.
+
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The sets, with a ``start_hour`` or else a time of day in ``date``.
+    width_hours : {1, 2, 3, 4, 6, 8, 12}, default 2
+        The width of a bin, in hours.
+
+    Returns
+    -------
+    pandas.Series
+        ``S01`` from midnight, then ``S02`` and so on, with the index of the sets.
+    """
     if width_hours not in (1, 2, 3, 4, 6, 8, 12):
         raise InputError(f"width_hours is {width_hours!r}, but must divide a day.")
     table = with_standard_names(sets)
@@ -57,7 +92,18 @@ def start_bin(sets: pd.DataFrame, *, width_hours: int = 2) -> pd.Series:
 
 
 def five_degree_cell(sets: pd.DataFrame) -> pd.Series:
-    """Named by its south-west corner, as in ``45S 165E``."""
+    """The cell of five degrees by five in which each set lies, as a factor.
+
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The sets, with ``longitude`` and ``latitude`` in degrees.
+
+    Returns
+    -------
+    pandas.Series
+        ``cell``, named by its south-west corner as in ``45S 165E``, with the index of the sets.
+    """
     table = _with(sets, "longitude", "latitude")
     south = np.minimum(numbers(table, "latitude") // 5 * 5, 85)
     west = (numbers(table, "longitude") // 5 * 5 + 180) % 360 - 180

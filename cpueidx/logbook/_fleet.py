@@ -23,6 +23,20 @@ def core_fleet(sets: pd.DataFrame, *, min_years: int = 3, min_sets: int = 5) -> 
     """All the sets of the vessels that made at least ``min_sets`` sets in each of at least ``min_years`` years.
 
     Vessels that fish only briefly link no years together, and mostly add noise.
+
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The sets, with ``year`` and ``vessel``.
+    min_years : int, default 3
+        The number of years in which a vessel must have been active.
+    min_sets : int, default 5
+        The number of sets that makes a vessel active in a year.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Every set of the core vessels, those of their quiet years included. A warning names the vessels left out.
     """
     table = with_standard_names(sets)
     require_columns(table, ["year", "vessel"])
@@ -50,9 +64,25 @@ def core_fleet(sets: pd.DataFrame, *, min_years: int = 3, min_sets: int = 5) -> 
 def targeting_clusters(sets: pd.DataFrame, species: Sequence[str], *, n_clusters: int = 3, seed: int = 0) -> pd.Series:
     """Group sets by k-means on the square roots of each species' share of the catch.
 
-    ``species`` names the columns of catches. Each group is named for its main species, as in ``T1 albacore``, and
-    sets that caught none of them are ``no catch``. Including the indexed species lets the clusters absorb some of its
-    trend, so compare the index with and without them.
+    Including the indexed species lets the clusters absorb some of its trend, so compare the index with and without
+    them.
+
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The sets, with a column of catches for each species, all in one unit.
+    species : sequence of str
+        The names of those columns.
+    n_clusters : int, default 3
+        The number of clusters, which must be 2 or more.
+    seed : int, default 0
+        The seed of the starting centres.
+
+    Returns
+    -------
+    pandas.Series
+        ``cluster``, with the index of the sets. Clusters are numbered from the largest and named for their main
+        species, as in ``T1 albacore``. Sets that caught none of the species are ``no catch``.
     """
     from sklearn.cluster import KMeans
 
