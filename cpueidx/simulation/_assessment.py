@@ -45,13 +45,21 @@ class DomedLogistic(p.Logistic):
 
 @dataclass(frozen=True, eq=False)
 class PooledAssessment:
-    """A scenario in which a spatial ``population``, or an SPM config file, is the truth.
+    """A scenario in which a spatial population is the truth, and is assessed as if it were one area.
 
-    Its catch at age and its recaptures of tags are pooled and drawn. The same population in one cell is fitted to
-    them, for ``r0`` and a selectivity for each fishery. ``fisheries`` is a categorical layer, or its name; by default
-    there is one fishery. With ``mixed``, the true fish are spread evenly before they are caught or tagged.
+    Its catch at age and its recaptures of tags are pooled and drawn. The same population in one cell is fitted to them,
+    for ``r0`` and a selectivity for each fishery. The index is the spawning biomass, with its unfished value in the
+    year before the first.
 
-    The index is the spawning biomass, with its unfished value in the year before the first.
+    Parameters
+    ----------
+    population : Population or path
+        The true population, or its SPM config file. It needs one Beverton-Holt recruitment, one tagging, and one catch
+        that has a time step to itself.
+    fisheries : Layer or str, optional
+        A layer that names each cell's fishery, or that layer's name. By default there is one fishery.
+    mixed : bool, default False
+        Whether the true fish are spread evenly before they are caught or tagged.
     """
 
     population: Any
@@ -70,6 +78,18 @@ class PooledAssessment:
         return vars(self) | {"population": None, "fisheries": None}
 
     def simulate(self, seed: Any = 0) -> Sample:
+        """Draw the pooled catch at age and recaptures of tags.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, default 0
+            The seed of the draws.
+
+        Returns
+        -------
+        Sample
+            The drawn observations as its ``sets``, and the spawning biomass as its ``truth``.
+        """
         random, drawn = np.random.default_rng(seed), []
         for name, own in vars(self)["_expected"].groupby("observation", sort=False):
             likelihood = p.Binomial() if name.startswith("tags") else p.Multinomial()

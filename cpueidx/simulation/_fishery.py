@@ -46,12 +46,86 @@ _WHOLE = ("n_years", "n_vessels", "side", "recruitment_lag", "recruitment_season
 
 @dataclass(frozen=True, eq=False)
 class Fishery:
-    """A stock on ``side`` by ``side`` grounds, fished day by day. The manual's page on simulation has the equations.
+    """A stock on a square of fishing grounds, fished day by day. docs/simulation.md has the equations.
 
-    ``resource`` is ``"random"``, ``"habitat"``, ``"density"`` or ``"environment"``. ``fishers`` is ``"random"``,
-    ``"individual"``, ``"acoustics"``, ``"environment"``, ``"sharing"`` or ``"perfect"``; or a mix, in equal parts as
-    ``"random,perfect"`` or ``"mix"`` for all six, or by numbers of vessels as ``"acoustics=3,sharing=4"`` or a
-    dictionary. ``n_vessels`` is otherwise 20.
+    Parameters
+    ----------
+    resource : {"random", "habitat", "density", "environment"}, default "random"
+        How the fish move among the grounds: afresh each day, towards a seasonal habitat, the same until a ground is
+        full, or towards a temperature.
+    fishers : str or dict, default "random"
+        How vessels choose a ground: ``"random"``, ``"individual"``, ``"acoustics"``, ``"environment"``, ``"sharing"``
+        or ``"perfect"``. A mix is in equal parts, as ``"random,perfect"`` or ``"mix"`` for all six, or by numbers of
+        vessels, as ``"acoustics=3,sharing=4"`` or a dictionary.
+    n_years : int, default 10
+        The years of the logbook, which starts in 2001.
+    n_vessels : int, optional
+        The size of the fleet. The default is the sum of the numbers in ``fishers``, or else 20.
+    side : int, default 10
+        The number of grounds along each side of the square. Each is 20 km across.
+    unfished_tonnes : float, default 100000
+        The unfished biomass, in tonnes.
+    survival : float, default 0.8
+        The share of the biomass that is left after a year with no fishing or recruitment, so it includes growth.
+    steepness : float, default 0.6
+        The Beverton-Holt steepness, from 0.2 to 1.
+    recruitment_sd : float, default 0.3
+        The SD of the log of the year classes' strengths.
+    recruitment_lag : int, default 2
+        The years from spawning to recruitment.
+    recruitment_seasons : sequence of int, default (1, 2, 3, 4)
+        The quarters of the year in which recruits arrive.
+    fishing_rate : float, default 0.25
+        The fishing mortality, per year, that random fishers would cause. It sets the catchability.
+    fishing_chance : float, default 0.3
+        The probability that a vessel fishes on a day.
+    most_share : float, default 0.5
+        The largest share of a ground's fish that the fleet can take in a day.
+    catch_cv : float, default 0.5
+        The CV of a set's catch at the unfished density. Catches are Tweedie, with a power of 1.5.
+    year_sd : float, default 0.02
+        The SD of log catchability between years.
+    vessel_sd : float, default 0.2
+        The SD of log catchability between vessels.
+    ground_sd : float, default 0.1
+        The SD of log catchability between grounds.
+    creep : float, default 0
+        Effort creep: each year's gain in fishing power, as a share.
+    sst_catchability : pair of float, default (0.05, -0.02)
+        ``a`` and ``b`` in the term ``a z + b z**2`` of log catchability, where ``z = (SST - 15) / 2.5``.
+    mobility : float, default 0.1
+        The share of the fish that moves each day. With the random resource, all do.
+    habitat_width : float or four floats, default 0.15
+        The SD of the habitat's normal curve, as a share of the side, for the whole year or for each quarter.
+    habitat_shift : float, default 0.1
+        The distance from the middle to the habitat's centre, as a share of the side. The centre takes a quarter turn
+        each season.
+    capacity : float, default 2
+        For the density resource, the biomass at which a ground attracts no more fish, as a multiple of the unfished
+        mean.
+    dispersal : float, default 0.5
+        For the density resource, the share of a ground's excess over its capacity that leaves each day.
+    best_sst : float, default 16
+        For the environment resource, the sea surface temperature that fish prefer, in degrees Celsius.
+    sst_tolerance : float, default 1.5
+        The SD of that preference, in degrees Celsius.
+    sst_persistence : float, default 0.75
+        The weight of a ground's own last temperature anomaly in the next day's.
+    sst_from_north : float, default 0.2
+        The weight of the last anomaly of the ground to the north. It and ``sst_persistence`` must sum to less than 1.
+    sst_daily_sd : float, default 0.3
+        The SD of the new part of each day's anomaly, in degrees Celsius.
+    discount : float, default 0.98
+        The share of their beliefs that individual and sharing fishers keep from one day to the next.
+    learning : float, default 3
+        The most that one catch rate can change those fishers' log odds of choosing its ground.
+    sharing : float or array, default 0.3
+        The weight that sharing fishers give to other vessels' catch rates, or a matrix whose row ``i`` has the weight
+        that vessel ``i`` gives to each.
+    echo_sd : float, default 0.3
+        The SD of the log of the echo sounder's error, for fishers with acoustics.
+    exploration : float, default 0.2
+        The share of days on which fishers who follow the temperature choose at random.
     """
 
     resource: str = "random"
@@ -109,7 +183,19 @@ class Fishery:
             raise InputError(f"The logbook could have over {_MAX_SETS:,} sets. Use fewer years or vessels.")
 
     def simulate(self, seed: Any = 0) -> Sample:
-        """The logbook, each year's mean biomass in tonnes, and the grounds."""
+        """Simulate the stock and its fishery once.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, default 0
+            The seed of the draws. One seed gives the same sea, year-class deviations and fleet whatever the fishers do.
+
+        Returns
+        -------
+        Sample
+            The logbook as its ``sets``, each year's mean biomass in tonnes as its ``truth``, and the grounds as its
+            ``grid``.
+        """
         return fished(self, np.random.default_rng(seed))
 
     @cached_property

@@ -32,18 +32,26 @@ def run_study(
 
     Parameters
     ----------
-    scenarios
+    scenarios : dict
         By name: a ``Fishery``, a ``Survey``, a ``PooledAssessment``, or anything else that gives a ``Sample``.
-    estimators
-        By name: any of our estimators, alone or paired with a dictionary of arguments for its ``index``;
-        ``"nominal"``, for catch over effort; or a function from a ``Sample`` to an index table. By default each
-        scenario has its own.
-    n_replicates, seed
+    estimators : dict, optional
+        By name: any of our estimators, alone or paired with a dictionary of arguments for its ``index``; ``"nominal"``,
+        for catch over effort; or a function from a ``Sample`` to an index table. By default each scenario has its own.
+    n_replicates : int, default 100
+        The number of draws of each scenario.
+    seed : int, default 0
         A replicate's draws depend only on the seed and its number, so scenarios share them.
-    folder
+    folder : path, optional
         Each replicate is stored here as it ends. The same study goes on from those, and may add more.
-    n_jobs
-        Processes. With None, an enclosing ``joblib.parallel_config`` decides, and may name a Dask cluster.
+    n_jobs : int, optional
+        The number of processes. With None, an enclosing ``joblib.parallel_config`` decides, and may name a Dask
+        cluster.
+
+    Returns
+    -------
+    Study
+        Every fit's index beside the truth, with their bias, RMSE and coverage. Fits that failed are counted and left
+        out.
     """
     if not (isinstance(n_replicates, Integral) and 1 <= n_replicates * len(scenarios) <= _MAX_JOBS):
         raise InputError(f"A study needs a scenario and a replicate, and can have {_MAX_JOBS:,} in all.")

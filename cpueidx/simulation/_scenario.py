@@ -9,8 +9,16 @@ import pandas as pd
 class Sample:
     """One simulated data set. A scenario is anything whose ``simulate(seed)`` gives one.
 
-    ``truth`` has ``year`` and ``abundance``. Unless it ``is_absolute``, that is in the index's own unit, both are
-    scaled to a mean of 1 to be compared. A model with a field gives its index over the ``grid``.
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The data to which each estimator is fitted.
+    truth : pandas.DataFrame
+        The true ``abundance`` in each ``year``.
+    grid : pandas.DataFrame, optional
+        The prediction grid over which a model with a field gives its index.
+    is_absolute : bool, default False
+        Whether the truth is in the index's own unit. If not, both are scaled to a mean of 1 to be compared.
     """
 
     sets: pd.DataFrame

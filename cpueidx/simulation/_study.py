@@ -14,9 +14,15 @@ _NUMBERS = ["year", "truth", "estimate", "lower", "upper", "cv", "change_se"]
 
 
 class Study:
-    """What ``run_study`` gives. ``results`` has a row for each year of each fit, or one with the fit's ``failure``.
+    """The results of a simulation study, as ``run_study`` gives them.
 
     Errors are shares of the truth. A column that ends in ``_mcse`` is the Monte Carlo SE of the one before.
+
+    Parameters
+    ----------
+    results : pandas.DataFrame
+        A row for each year of each fit, with its ``scenario``, ``estimator``, ``replicate``, ``year``, ``truth``,
+        ``estimate``, ``lower``, ``upper``, ``cv`` and ``change_se``; or one row with the fit's ``failure``.
     """
 
     def __init__(self, results: pd.DataFrame) -> None:
@@ -60,6 +66,16 @@ class Study:
         """The chance that a fall by this share, from one year to the next, is significant in a two-sided 5% test.
 
         Each simulated change keeps its error and SE, and has that fall put in place of its truth.
+
+        Parameters
+        ----------
+        decline : float
+            The fall, as a share between 0 and 1, such as 0.3.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``power`` and its Monte Carlo SE, for each scenario and estimator.
         """
         require_decline(decline)
         table = self._scored.assign(error=np.log1p(self._scored["bias"]))
@@ -69,7 +85,17 @@ class Study:
         return _means(each, _PAIR, ["power"]).reset_index()
 
     def save(self, folder: Source, *, decline: float | None = None, title: str = "Simulation study") -> None:
-        """Write study.html, and the summary, the years and every result as CSV. A ``decline`` adds its power."""
+        """Write study.html, and the summary, the years and every result as CSV.
+
+        Parameters
+        ----------
+        folder : path
+            Where the files are written.
+        decline : float, optional
+            A fall, as a share. The power to detect it is added to the summary.
+        title : str, default "Simulation study"
+            The heading of the page.
+        """
         from ._study_page import study_page
 
         summary = self._with_power(decline)
