@@ -16,10 +16,18 @@ MAX_CELLS_WITH_DISTANCES = 8_000
 
 
 class Grid(Part):
-    """Rows of cells from north to south. ``area`` is each cell's, and 0 on land.
+    """The regular grid of cells on which fish move.
 
-    ``origin`` is the centre of the north-west cell, east then north. It and the ``cell_size``, which may be a width
-    and a height, are in km, or in degrees with ``in_degrees``.
+    Parameters
+    ----------
+    area : 2-D array
+        The area of each cell, in rows from north to south, with 0 for land. Densities are per unit of this.
+    cell_size : float or pair of float, default 1
+        The side of a cell, or its width and height, in km or degrees.
+    origin : pair of float, default (0, 0)
+        The centre of the north-west cell, east then north, in km or degrees.
+    in_degrees : bool, default False
+        Whether ``cell_size`` and ``origin`` are in degrees of longitude and latitude, rather than km.
     """
 
     area: Any
@@ -36,6 +44,7 @@ class Grid(Part):
 
     @cached_property
     def water(self) -> np.ndarray:
+        """Whether each cell is water, in rows from north to south."""
         return np.asarray(self.area) > 0
 
     @cached_property
@@ -44,9 +53,18 @@ class Grid(Part):
         return pd.DataFrame(self._positions(np.argwhere(self.water)), columns=list(self._axes))
 
     def distances(self, method: str = "straight") -> np.ndarray:
-        """In km, between the water cells: ``"straight"``, by ``"great_circle"``, or by ``"sea"`` round any land.
+        """The distances between the centres of the water cells.
 
-        Straight distances in degrees take a degree of longitude as it is at the grid's middle.
+        Parameters
+        ----------
+        method : {"straight", "great_circle", "sea"}, default "straight"
+            ``"sea"`` is the shortest way round any land, and ``"great_circle"`` needs a grid in degrees. Straight
+            distances in degrees take a degree of longitude as it is at the grid's middle.
+
+        Returns
+        -------
+        numpy.ndarray
+            Water cells by water cells, in km, in the order of ``cells``. It is infinite where there is no way by sea.
         """
         require_choice("The distance", method, DISTANCES)
         if method == "great_circle" and not self.in_degrees:

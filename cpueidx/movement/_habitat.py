@@ -18,11 +18,26 @@ Period = tuple[int, int]
 
 
 class Habitat(Part):
-    """What ``read_habitat`` gives. Each of ``layers`` is an array of years by seasons by water cells.
+    """Environmental layers on a grid, by year and season, as ``read_habitat`` gives them.
 
-    An axis of time has length 1 for a layer that does not change along it, and a missing value is NaN or ``""``.
-    Besides those layers, a preference may name ``gradient(LAYER)``, per km, and ``straight_distance``,
+    Besides these layers, a preference may name ``gradient(LAYER)``, per km, and ``straight_distance``,
     ``great_circle_distance`` or ``sea_distance``, in km.
+
+    Parameters
+    ----------
+    grid : Grid
+        The cells.
+    layers : dict of numpy.ndarray
+        By name, arrays of years by seasons by water cells. An axis of time has length 1 for a layer that does not
+        change along it, and a missing value is NaN or ``""``.
+    years : sequence of int, default ()
+        The years along the first axis.
+    seasons : sequence of str, default ("year",)
+        The names of the seasons along the second axis.
+    first_month : int, default 12
+        The month, from 1 to 12, in which a year's first season begins.
+    source : str, default "the habitat"
+        What messages call it, such as the name of its file.
     """
 
     grid: Grid

@@ -72,9 +72,21 @@ class Part:
 
 
 class Estimate(Part):
-    """A number to be estimated, in place of a fixed one. Those that share a ``name`` are one parameter.
+    """A number to be estimated, in place of a fixed one. Its start and bounds are in that number's unit.
 
-    With no ``prior``, it is uniform between the bounds.
+    Parameters
+    ----------
+    start : float
+        The starting value, which a run with no fit also uses.
+    lower : float, default -inf
+        The lower bound.
+    upper : float, default inf
+        The upper bound.
+    prior : prior, optional
+        One of the priors in ``population``, such as ``NormalPrior``. The default is uniform between the bounds.
+    name : str, optional
+        The parameter's name. Estimates that share a name are one parameter. By default it is named for its part and its
+        field.
     """
 
     start: float

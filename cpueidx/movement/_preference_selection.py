@@ -32,12 +32,34 @@ def select_preferences(
     most_correlation: float = 0.8,
     n_jobs: int | None = None,
 ) -> Selection:
-    """Add the layer and shape that lower the ``criterion``, ``"aic"`` or ``"bic"``, the most, until none does.
+    """Forward selection: add the layer and shape that lower the criterion the most, until none does.
 
-    It starts from the estimator's own preferences. ``layers`` are the habitat's by default; name gradients and
-    distances to try them. A distance is exponential or inverse logistic, and text is categorical. A layer is not
-    tried beside one that it correlates with above ``most_correlation``. As in Marsh (2015), a fit whose new function
-    ends on a bound is not chosen. The table is that of ``diagnostics.select_terms``.
+    As in Marsh (2015), a fit whose new function ends on a bound is not chosen.
+
+    Parameters
+    ----------
+    estimator : PreferenceCPUE
+        The model to start from, with its habitat and any preferences that it must keep.
+    sets : pandas.DataFrame
+        The data to which each candidate is fitted.
+    layers : sequence of str, optional
+        The layers to try. The default is all of the habitat's but the ``start_layer``; name gradients and distances to
+        try them.
+    shapes : sequence of str, optional
+        The functions to try on each layer of numbers. The default is ``"normal"``, ``"double_normal"``, ``"logistic"``,
+        ``"inverse_logistic"`` and ``"exponential"``. A distance is always exponential or inverse logistic, and text is
+        categorical.
+    criterion : {"aic", "bic"}, default "aic"
+        The information criterion to lower.
+    most_correlation : float, default 0.8
+        A layer is not tried beside one with which its absolute correlation is above this.
+    n_jobs : int, optional
+        The number of processes. With None, an enclosing ``joblib.parallel_config`` decides.
+
+    Returns
+    -------
+    Selection
+        Every step, as ``diagnostics.select_terms`` gives them, and the chosen model fitted.
     """
     require_choice("--criterion", criterion, ("aic", "bic"))
     for shape in shapes:

@@ -54,6 +54,16 @@ def read_spm(path: Source) -> population.Population:
     """Read an SPM config file, with those that it includes, into a population that computes as SPM 1.1 does.
 
     A warning names each plain bug of SPM's on which the file's results depend.
+
+    Parameters
+    ----------
+    path : path
+        The config file that holds or includes the ``@model`` block.
+
+    Returns
+    -------
+    Population
+        The model, with an ``Estimate`` for each parameter that an ``@estimate`` block names.
     """
     return Config(path).whole()
 

@@ -12,7 +12,13 @@ from ._world import Component
 
 
 class AgeingError(Component):
-    """Fish below the age ``exact_below`` are read without error."""
+    """The chance of each age being read, given the true age.
+
+    Parameters
+    ----------
+    exact_below : float, default 0
+        Fish below this age, in years, are read without error.
+    """
 
     _: KW_ONLY
     exact_below: float = 0.0
@@ -29,7 +35,13 @@ class AgeingError(Component):
 
 
 class NormalAgeingError(AgeingError):
-    """Normal, with an SD of ``cv`` times the age."""
+    """Ageing error that is normal about the true age.
+
+    Parameters
+    ----------
+    cv : float or Estimate
+        The SD of the age that is read, as a share of the true age.
+    """
 
     _rules: ClassVar = {"cv": "above zero"}
     cv: Number
@@ -40,7 +52,13 @@ class NormalAgeingError(AgeingError):
 
 
 class OffByOne(AgeingError):
-    """A share is read a year ``younger``, and a share a year ``older``."""
+    """Ageing error of at most one year.
+
+    Parameters
+    ----------
+    younger, older : float or Estimate
+        The shares of fish that are read as a year younger, and as a year older.
+    """
 
     _rules: ClassVar = {"younger": "from 0 to 1", "older": "from 0 to 1"}
     younger: Number

@@ -8,7 +8,17 @@ from ._world import Component, World, each
 
 
 class Fish(Component):
-    """Some ``categories``, through one selectivity or one each; in numbers, or ``in_weight``."""
+    """The fish that a process acts on, or that a quantity or an observation counts.
+
+    Parameters
+    ----------
+    categories : str or sequence of str
+        Their categories.
+    selectivities : selectivity or sequence of them, optional
+        One selectivity at age for all the categories, or one for each. By default all ages are fully selected.
+    in_weight : bool, default False
+        Whether they are counted as biomass rather than numbers. This needs the population's ``growth``.
+    """
 
     categories: str | Sequence[str]
     selectivities: Selectivity | Sequence[Selectivity | None] | None = None

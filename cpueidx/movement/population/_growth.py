@@ -11,7 +11,15 @@ from ._world import Component
 
 
 class LengthWeight(Component):
-    """``a * length ** b``. The unit of ``a`` is that of every biomass and catch."""
+    """The weight at a length, ``a * length ** b``.
+
+    Parameters
+    ----------
+    a : float or Estimate
+        The weight at a length of 1. Its unit is that of every biomass and catch.
+    b : float or Estimate
+        The exponent, usually near 3.
+    """
 
     _rules: ClassVar = {"a": "above zero", "b": "zero or more"}
     a: Number
@@ -22,7 +30,17 @@ class LengthWeight(Component):
 
 
 class Growth(Component):
-    """The SD of length is ``cv`` times the length or, without ``cv_by_length``, times the age."""
+    """Mean length at age, and from it mean weight.
+
+    Parameters
+    ----------
+    weight : LengthWeight or None
+        The length-weight relationship. With None, every fish weighs 1.
+    cv : float or Estimate, default 0
+        The CV of length at age, which changes the mean weight.
+    cv_by_length : bool, default True
+        Whether the SD of length is ``cv`` times the length, rather than times the age.
+    """
 
     _rules: ClassVar = {"cv": "zero or more"}
     _: KW_ONLY
@@ -45,7 +63,17 @@ class Growth(Component):
 
 
 class VonBertalanffy(Growth):
-    """A length of ``linf * (1 - exp(-k * (age - t0)))``."""
+    """Von Bertalanffy growth: a length of ``linf * (1 - exp(-k * (age - t0)))``.
+
+    Parameters
+    ----------
+    linf : float or Estimate
+        The asymptotic length, in the unit that ``weight`` takes.
+    k : float or Estimate
+        The growth coefficient, per year.
+    t0 : float or Estimate
+        The age at which the length would be zero, in years.
+    """
 
     linf: Number
     k: Number
@@ -56,7 +84,19 @@ class VonBertalanffy(Growth):
 
 
 class Schnute(Growth):
-    """Lengths ``y1`` and ``y2`` at ages ``tau1`` and ``tau2``, on Schnute's curve of shape ``a`` and ``b``."""
+    """Schnute's growth curve, through the lengths at two reference ages.
+
+    Parameters
+    ----------
+    y1, y2 : float or Estimate
+        The lengths at ``tau1`` and ``tau2``, in the unit that ``weight`` takes.
+    tau1, tau2 : float or Estimate
+        The reference ages, in years.
+    a : float or Estimate
+        The growth coefficient, per year. It cannot be 0.
+    b : float or Estimate
+        The shape, which cannot be 0. With 1, the curve is von Bertalanffy's.
+    """
 
     _rules: ClassVar = {"cv": "zero or more", "y1": "above zero", "y2": "above zero"} | dict.fromkeys(
         ("a", "b"), "other than zero"

@@ -35,9 +35,15 @@ def require_layer(part: Component, field: str, holds: str = "numbers", is_option
 
 
 class Layer(AnyLayer):
-    """Numbers or names for every cell, land included: in rows, or one row after another.
+    """A fixed number or name for every cell of the grid.
 
-    With a ``total``, numbers are scaled to that sum.
+    Parameters
+    ----------
+    values : array or sequence
+        Numbers or names for every cell, land included: in rows from the north, or one row after another. Any number may
+        be an ``Estimate``.
+    total : float or Estimate, optional
+        The sum, over every cell, to which the numbers are scaled. By default they are not scaled.
     """
 
     values: Any
@@ -83,7 +89,15 @@ class Layer(AnyLayer):
 
 
 class YearlyLayer(AnyLayer):
-    """A ``Layer`` for each of some years, and a ``default``, or else zero, for other years and for the phases."""
+    """A layer of numbers that changes from year to year.
+
+    Parameters
+    ----------
+    by_year : dict of int to Layer
+        The layer of each of some years.
+    default : Layer, optional
+        The layer of other years and of the phases. Without it, they have zero.
+    """
 
     _changes = True
     by_year: Mapping[int, Layer]
@@ -102,7 +116,15 @@ class YearlyLayer(AnyLayer):
 
 
 class FishLayer(AnyLayer):
-    """The ``fish`` in each cell when the process that reads it starts; ``per_area`` for their density."""
+    """The amount of some fish in each cell, at the start of the process that reads the layer.
+
+    Parameters
+    ----------
+    fish : Fish
+        The fish, and whether they are counted in numbers or weight.
+    per_area : bool, default False
+        Whether to divide by each cell's area, which gives a density.
+    """
 
     _changes = True
     fish: Fish
@@ -122,7 +144,13 @@ class FishLayer(AnyLayer):
 
 
 class Distance(AnyLayer):
-    """Km from the cell that a fish is in: ``"straight"``, ``"great_circle"``, or by ``"sea"`` round land."""
+    """The distance in km from the cell that a fish is in to each other, as a layer for a preference.
+
+    Parameters
+    ----------
+    method : {"straight", "great_circle", "sea"}, default "straight"
+        As in ``Grid.distances``. ``"sea"`` is the shortest way round any land.
+    """
 
     method: str = "straight"
 

@@ -13,7 +13,15 @@ from ._world import Component, floored
 
 
 class Likelihood(Component):
-    """``process_error`` joins each observation's own error. Values below ``delta`` are kept from reaching zero."""
+    """The distribution of an observation about its expected value.
+
+    Parameters
+    ----------
+    process_error : float or Estimate, default 0
+        A CV that is added in quadrature to each observation's own.
+    delta : float, default 1e-11
+        Values below this are kept smoothly above zero, so that their logs are finite.
+    """
 
     _rules: ClassVar = {"process_error": "zero or more", "delta": "above zero"}
     _observed: ClassVar[str | None] = "zero or more"
@@ -45,7 +53,7 @@ class Likelihood(Component):
 
 
 class Lognormal(Likelihood):
-    """The error is a CV, and the expected value is the mean."""
+    """A lognormal likelihood. The observation's error is a CV, and its expected value is the mean."""
 
     _observed = "above zero"
 
@@ -62,7 +70,7 @@ class Lognormal(Likelihood):
 
 
 class Normal(Likelihood):
-    """The error is a CV."""
+    """A normal likelihood. The observation's error is a CV."""
 
     _observed = None
 
@@ -77,7 +85,13 @@ class Normal(Likelihood):
 
 
 class Binomial(Likelihood):
-    """The error is a sample size. So is any process error, and their reciprocals add."""
+    """A binomial likelihood for proportions. The observation's error is an effective sample size.
+
+    Parameters
+    ----------
+    process_error : float or Estimate, default 0
+        A second sample size, whose reciprocal is added to that of the observation's own. With 0 there is none.
+    """
 
     _observed = "from 0 to 1"
 
@@ -109,7 +123,7 @@ class BinomialAsNormal(Binomial):
 
 
 class Multinomial(Binomial):
-    """An area's proportions, from one sample whose size is as for ``Binomial``."""
+    """A multinomial likelihood for an area's proportions at age. The error is an effective sample size."""
 
     _is_joint = True
 
@@ -125,7 +139,13 @@ class Multinomial(Binomial):
 
 
 class Dirichlet(Binomial):
-    """An area's proportions. The error, times any process error, is the sum of the Dirichlet's parameters."""
+    """A Dirichlet likelihood for an area's proportions at age. The error is the sum of its parameters.
+
+    Parameters
+    ----------
+    process_error : float or Estimate, default 0
+        A multiplier of the observation's error. With 0 there is none.
+    """
 
     _is_joint = True
 

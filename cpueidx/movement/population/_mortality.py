@@ -13,7 +13,17 @@ from ._world import Action, Component, Process, World, Year, each, floored
 
 
 class Mortality(Process):
-    """Survival of ``exp(-rate * selectivity * layer)``, with one of ``rates`` for all categories or one each."""
+    """Deaths at an instantaneous rate: a share ``exp(-rate * selectivity * layer)`` survives.
+
+    Parameters
+    ----------
+    fish : Fish
+        The fish that are exposed, and their selectivity.
+    rates : float or Estimate, or a sequence of them
+        The instantaneous rate each time that the process acts: one for all the categories, or one for each.
+    layer : layer, optional
+        A multiplier of the rate in each cell. The default is 1.
+    """
 
     _rules: ClassVar = {"rates": "zero or more"}
     fish: Fish
@@ -46,7 +56,13 @@ class Mortality(Process):
 
 
 class YearlyMortality(Mortality):
-    """``Mortality`` whose ``rates`` map each of some years to one rate."""
+    """``Mortality`` whose rate changes from year to year. It does not act in the phases.
+
+    Parameters
+    ----------
+    rates : dict of int to float or Estimate
+        The instantaneous rate in each of some years, for all the categories. Other years have none.
+    """
 
     @property
     def _is_dated(self) -> bool:
@@ -63,7 +79,15 @@ class YearlyMortality(Mortality):
 
 
 class Exploitation(Mortality):
-    """A share ``rate * selectivity * layer`` dies, up to ``u_max``."""
+    """Deaths at an exploitation rate: a share ``rate * selectivity * layer`` dies.
+
+    Parameters
+    ----------
+    rates : float or Estimate, or a sequence of them
+        The share that dies each time that the process acts: one for all the categories, or one for each.
+    u_max : float or Estimate, default 0.99
+        The largest share of any age in any cell that can die.
+    """
 
     _rules: ClassVar = {"rates": "zero or more", "u_max": "from 0 to 1"}
     u_max: Number = 0.99
@@ -73,7 +97,16 @@ class Exploitation(Mortality):
 
 
 class Penalty(Component):
-    """``multiplier`` times the square of what could not be taken, or of the log of its ratio to what was."""
+    """A term of the objective for an amount, such as a catch, that could not all be taken.
+
+    Parameters
+    ----------
+    multiplier : float or Estimate, default 1
+        The penalty is this times the square of the shortfall.
+    log_scale : bool, default False
+        Whether the shortfall is the log of the ratio of what was wanted to what was taken, rather than their
+        difference.
+    """
 
     _rules: ClassVar = {"multiplier": "zero or more"}
     multiplier: Number = 1.0
@@ -85,7 +118,15 @@ class Penalty(Component):
 
 
 class Limited(Process):
-    """Takes a given amount, but no larger a share than ``u_max``. Each shortfall is counted, and has a ``penalty``."""
+    """Takes a given amount as far as the fish allow. Each shortfall is counted.
+
+    Parameters
+    ----------
+    u_max : float or Estimate, default 0.99
+        The largest exploitation rate: the share of the selected fish that can be taken.
+    penalty : Penalty, optional
+        What each shortfall adds to the objective. By default it adds nothing.
+    """
 
     _rules: ClassVar = {"u_max": "from 0 to 1"}
     _: KW_ONLY
@@ -104,7 +145,15 @@ class Limited(Process):
 
 
 class Catch(Limited):
-    """``amounts``, a ``YearlyLayer``, are taken from each cell, in the unit in which the ``fish`` are counted."""
+    """A catch of a given size from each cell.
+
+    Parameters
+    ----------
+    fish : Fish
+        The fish that can be taken, their selectivity, and whether the amounts are numbers or weights.
+    amounts : YearlyLayer
+        The amount taken from each cell in each year, in the unit in which the fish are counted.
+    """
 
     fish: Fish
     amounts: YearlyLayer
@@ -139,9 +188,22 @@ class Catch(Limited):
 
 
 class Predation(Limited):
-    """In each cell, ``predators`` eat ``consumption_rate`` times the ``layer`` for each unit of themselves.
+    """Predators eat prey within each cell.
 
-    The meal is shared among the groups of ``prey`` in proportion to their amounts times their ``electivities``.
+    The meal is shared among the groups of prey in proportion to their amounts times their electivities.
+
+    Parameters
+    ----------
+    predators : Fish
+        The predators, in numbers or weight.
+    prey : sequence of Fish
+        The groups of prey, in numbers or weight.
+    electivities : sequence of float or Estimate
+        The predators' relative preference for each group of prey.
+    consumption_rate : float or Estimate
+        The amount of prey that one unit of predators eats each time that the process acts.
+    layer : layer, optional
+        A multiplier of the consumption rate in each cell. The default is 1.
     """
 
     _rules: ClassVar = {**Limited._rules, "electivities": "zero or more", "consumption_rate": "zero or more"}

@@ -16,7 +16,15 @@ from ._world import Action, Process, World, Year, each
 
 
 class Movement(Process):
-    """A ``proportion`` of the ``fish``, times their selectivity, sets out."""
+    """A process in which fish change cell.
+
+    Parameters
+    ----------
+    fish : Fish
+        The fish that can move, and their selectivity.
+    proportion : float or Estimate, default 1
+        The share of the fish that sets out, before their selectivity multiplies it.
+    """
 
     _rules: ClassVar = {"proportion": "from 0 to 1"}
     fish: Fish
@@ -34,6 +42,12 @@ class PreferenceMovement(Movement):
     """Fish spread over all the water cells, their own included, in proportion to a product of ``preferences``.
 
     A cell's area counts only if it is among them, as ``Constant`` of a layer.
+
+    Parameters
+    ----------
+    preferences : preference or sequence of them
+        Functions from ``cpueidx.movement.preferences``, each of a layer rather than a name. Every number but ``alpha``
+        must be given, as a float or an ``Estimate``.
     """
 
     preferences: Preference | Sequence[Preference]
@@ -92,6 +106,11 @@ class AdjacentMovement(Movement):
     """Fish head for the four neighbouring cells, equally or in proportion to a ``layer``.
 
     Those that head for land, or off the grid, stay.
+
+    Parameters
+    ----------
+    layer : layer, optional
+        The attraction of each cell, land included, which cannot be negative. By default all are equal.
     """
 
     layer: AnyLayer | None = None
@@ -129,7 +148,15 @@ class AdjacentMovement(Movement):
 
 
 class Migration(Movement):
-    """Fish leave every cell, times any ``source`` layer, and land in proportion to the ``sink`` layer."""
+    """Fish leave their cells, and are shared among the destinations wherever they came from.
+
+    Parameters
+    ----------
+    sink : layer
+        Fish arrive in proportion to this. If it sums to zero, none moves.
+    source : layer, optional
+        A multiplier of the share that leaves each cell. The default is 1.
+    """
 
     sink: AnyLayer
     source: AnyLayer | None = None

@@ -19,10 +19,29 @@ Seen = Callable[[str], Any]
 
 
 class Observation(Component):
-    """``observed`` maps areas, which are names in the layer ``areas``, to a value or to one for each bin.
+    """What was seen in each of some areas, in one time step of one year.
 
-    ``errors`` is one number, or maps each area to one or to one for each bin. The fish are seen ``through_step`` of
-    the way from the start of the ``step`` to its end. With ``removals``, what is seen is that share of their change.
+    Parameters
+    ----------
+    name : str, optional
+        The label of the observation in results, which no other may share. The default is its class and year.
+    year : int
+        The year of the observation.
+    step : str
+        The name of its time step.
+    areas : Layer
+        The name of each cell's area. The fish of an area's cells are pooled.
+    observed : dict
+        For each area that was observed, its value, or one value for each bin.
+    errors : float or dict
+        CVs or sample sizes, as the likelihood takes them: one for all, or for each area one or one for each bin.
+    likelihood : likelihood
+        The distribution of the values, such as ``Lognormal()`` or ``Multinomial()``.
+    through_step : float or Estimate, default 1
+        When the fish are seen, as a share of the way from the start of the step to its end.
+    removals : bool, default False
+        Whether what is seen is that share of the step's change in the fish, such as a catch, rather than the fish that
+        are there.
     """
 
     _rules: ClassVar = {"through_step": "from 0 to 1", "catchability": "zero or more"}
@@ -85,7 +104,15 @@ class Observation(Component):
 
 
 class Abundance(Observation):
-    """``catchability`` times the ``fish``: their numbers, or their biomass if they are counted in weight."""
+    """An index of abundance in each area, whose expected value is ``catchability`` times the ``fish``.
+
+    Parameters
+    ----------
+    fish : Fish
+        The fish that are seen, their selectivity, and whether they are counted as numbers or biomass.
+    catchability : float or Estimate, default 1
+        The observed value for each unit of those fish.
+    """
 
     fish: Fish
     catchability: Number = 1.0
@@ -95,14 +122,28 @@ class Abundance(Observation):
 
 
 class Presence(Abundance):
-    """The chance of finding any: ``Abundance`` over the area's size, up to 1."""
+    """The chance of finding any: ``Abundance`` over the area's size, up to 1.
+
+    Parameters
+    ----------
+    catchability : float or Estimate, default 1
+        The chance of finding any, for each unit of the density of those fish.
+    """
 
     def _expected(self, world: World, seen: Seen, sizes: np.ndarray) -> Any:
         return jnp.minimum(super()._expected(world, seen, sizes) / np.maximum(sizes, TINY)[:, None], 1.0)
 
 
 class AtAge(Observation):
-    """``ages`` are the first and the last. Younger fish are left out; with ``plus_group``, older ones join the last."""
+    """An observation with a bin for each age.
+
+    Parameters
+    ----------
+    ages : pair of int
+        The first and the last age, in years. Younger fish are left out.
+    plus_group : bool, default True
+        Whether older fish join the last age, rather than being left out.
+    """
 
     _: KW_ONLY
     ages: tuple[int, int]
@@ -132,7 +173,15 @@ def _share(part: Any, whole: Any) -> Any:
 
 
 class ProportionsAtAge(AtAge):
-    """The share of each age in one group of ``fish`` or several. An area's bins run over ages within groups."""
+    """The share of each age in one group of ``fish`` or several. An area's bins run over ages within groups.
+
+    Parameters
+    ----------
+    fish : Fish or sequence of Fish
+        The groups that are sampled, with their selectivities. An area's proportions sum to 1 over all of them.
+    ageing_error : NormalAgeingError or OffByOne, optional
+        The error in reading ages. By default there is none.
+    """
 
     fish: Fish | Sequence[Fish]
     ageing_error: AgeingError | None = None
@@ -164,7 +213,15 @@ class ProportionsAtAge(AtAge):
 
 
 class ProportionsByCategory(AtAge):
-    """At each age, the share that the ``fish`` are of themselves and some ``others``, such as tagged among scanned."""
+    """At each age, the share that the ``fish`` are of themselves and some ``others``, such as tagged among scanned.
+
+    Parameters
+    ----------
+    fish : Fish
+        The fish whose share is observed, such as the tagged ones.
+    others : Fish
+        The rest of the sample, such as the untagged ones.
+    """
 
     fish: Fish
     others: Fish

@@ -24,7 +24,15 @@ _MAX_NUMBERS = 1e9  # over all years, since a gradient keeps each year's
 
 
 class TimeStep(Component):
-    """``processes`` that act in order. It needs a ``name``."""
+    """A part of the year, in which some processes act.
+
+    Parameters
+    ----------
+    processes : sequence of processes
+        The processes, in the order in which they act.
+    name : str
+        The name by which quantities and observations refer to the step. It must be given.
+    """
 
     processes: Sequence[Process]
 
@@ -34,9 +42,21 @@ class TimeStep(Component):
 
 
 class Phase(Component):
-    """Repeats its ``steps`` for ``n_years`` before the model's first year. It needs a ``name``.
+    """An initialisation phase: years that are run before the model's first, as to reach equilibrium.
 
-    It stops after the first of ``test_years`` in which the numbers change by less than a share ``tolerance``.
+    Parameters
+    ----------
+    steps : sequence of TimeStep
+        The time steps of each of its years. Processes that belong to given years, such as catches, do not act.
+    n_years : int
+        The most years that it runs.
+    tolerance : float, default 0
+        It stops after the first of ``test_years`` in which the numbers change by less than this share. With 0 it never
+        stops early.
+    test_years : sequence of int, default ()
+        The years, counted from 1, in which that test is made.
+    name : str
+        The name of the phase. It must be given.
     """
 
     _rules: ClassVar = {"tolerance": "zero or more"}
@@ -54,9 +74,22 @@ class Phase(Component):
 
 
 class Quantity(Component):
-    """The ``fish`` at the end of a ``step``, times any ``layer``: in all, or ``by_cell``. It needs a ``name``.
+    """A derived quantity, such as spawning biomass, which is recorded once a year.
 
-    ``phase_steps`` names a step for each phase. By default that is the step of the same name, or else the last.
+    Parameters
+    ----------
+    fish : Fish
+        The fish that are counted, in numbers or weight.
+    step : str
+        The name of the time step at whose end they are counted.
+    layer : layer, optional
+        A multiplier of each cell's count. The default is 1.
+    by_cell : bool, default False
+        Whether each cell keeps its own value, as ``LocalBevertonHolt`` needs, rather than all being summed.
+    phase_steps : sequence of str, optional
+        The name of a step for each phase. By default that is the step of the same name, or else the last.
+    name : str
+        The name of the quantity in results and in ``spawners``. It must be given.
     """
 
     fish: Fish
@@ -80,10 +113,30 @@ class Quantity(Component):
 
 
 class Population(Component):
-    """Fish by cell, category and age, which start at zero, pass through the ``phases``, and then through the years.
+    """Fish by cell, category and age, which start at zero, pass through the phases, and then through the years.
 
-    ``ages`` and ``years`` are each the first and the last. Every year has the same ``steps``. After each step the
-    ``quantities`` are recorded and the ``observations`` made. ``growth`` is one curve, or one for each category.
+    Parameters
+    ----------
+    grid : Grid
+        The cells.
+    categories : sequence of str
+        The names of the categories, such as immature, mature and tagged.
+    ages : pair of int
+        The youngest and the oldest age, in years.
+    years : pair of int
+        The first and the last year.
+    steps : sequence of TimeStep
+        The annual cycle, which is the same in every year.
+    phases : sequence of Phase, default ()
+        The initialisation phases, in order.
+    quantities : sequence of Quantity, default ()
+        The derived quantities to record, such as spawning biomass.
+    observations : sequence of observations, default ()
+        The data, whose negative log-likelihoods are part of the objective.
+    growth : growth curve or sequence of them, optional
+        One curve for all the categories, or one for each. Fish that are counted in weight need it.
+    plus_group : bool, default True
+        Whether the oldest fish stay at that age, rather than die.
     """
 
     grid: Grid
@@ -106,7 +159,18 @@ class Population(Component):
         return f"Population({self.grid.water.sum():,} cells, {len(self.categories)} categories, {years})"
 
     def run(self, parameters: Mapping[str, float] | None = None) -> "Run":
-        """Run the model once, with each estimate at its start or at the value given for its name."""
+        """Run the model once, without fitting it.
+
+        Parameters
+        ----------
+        parameters : dict of str to float, optional
+            Values for estimates, by name. Any other estimate is at its start.
+
+        Returns
+        -------
+        Run
+            The objective, and tables of the fish, the quantities and the observations.
+        """
         return self._engine.run(self._engine.slots(parameters))
 
     def _check(self, population: Any) -> None:

@@ -8,14 +8,20 @@ from .._parts import Part, RuleError
 
 
 class LogUniformPrior(Part):
-    """Uniform on the log scale."""
+    """A prior that is uniform on the log scale, between the bounds of its ``Estimate``."""
 
     def _score(self, values: Any) -> Any:
         return jnp.log(values)
 
 
 class NormalPrior(Part):
-    """With a ``mean`` and an ``sd``."""
+    """A normal prior.
+
+    Parameters
+    ----------
+    mean, sd : float
+        The mean and the SD, in the parameter's unit.
+    """
 
     _rules: ClassVar = {"sd": "above zero"}
     mean: float
@@ -26,14 +32,28 @@ class NormalPrior(Part):
 
 
 class LognormalPrior(NormalPrior):
-    """The ``mean`` and ``sd`` are of the log."""
+    """A lognormal prior.
+
+    Parameters
+    ----------
+    mean, sd : float
+        The mean and the SD of the parameter's log.
+    """
 
     def _score(self, values: Any) -> Any:
         return jnp.log(values) + super()._score(jnp.log(values))
 
 
 class BetaPrior(NormalPrior):
-    """From ``low`` to ``high``, with a ``mean`` and an ``sd``."""
+    """A beta prior, given by its mean and SD.
+
+    Parameters
+    ----------
+    low : float, default 0
+        The lower end of the distribution.
+    high : float, default 1
+        The upper end of the distribution.
+    """
 
     low: float = 0.0
     high: float = 1.0

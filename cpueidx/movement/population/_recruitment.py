@@ -13,9 +13,20 @@ from ._world import Action, Process, World, Year, each, floored
 
 
 class Recruitment(Process):
-    """``r0`` fish a year, spread in proportion to a ``layer``, or else evenly over the water cells.
+    """Constant recruitment.
 
-    They join ``categories`` at an ``age``, by default the youngest, in ``proportions`` that by default are equal.
+    Parameters
+    ----------
+    categories : str or sequence of str
+        The categories that the recruits join.
+    r0 : float or Estimate
+        The number of recruits each time that the process acts, over all cells.
+    proportions : sequence of float or Estimate, optional
+        The share of the recruits that joins each category. By default the shares are equal.
+    age : int, optional
+        The recruits' age, in years. The default is the youngest.
+    layer : layer, optional
+        Recruits are spread in proportion to this. By default they are spread evenly over the water cells.
     """
 
     _rules: ClassVar = {"r0": "zero or more", "proportions": "from 0 to 1"}
@@ -61,11 +72,28 @@ class Recruitment(Process):
 
 
 class BevertonHolt(Recruitment):
-    """Recruits that fall with the ``spawners``, a quantity's name, of ``lag`` years before.
+    """Recruitment that follows a Beverton-Holt stock-recruit relationship.
 
-    Unfished is their value at the end of ``unfished_phase``, by default the last. ``year_classes`` multiply the
-    recruits, one for each of the model's years. Those spawned in ``standardised_years``, by default all, are first
-    divided by their mean.
+    With steepness ``h``, and spawners at a share ``d`` of their unfished value, the recruits are ``r0`` times ``4 h d /
+    (1 - h + (5 h - 1) d)`` times the strength of the year class.
+
+    Parameters
+    ----------
+    r0 : float or Estimate
+        The number of recruits to the unfished stock, over all cells.
+    spawners : str
+        The name of the ``Quantity`` that is the spawning stock.
+    steepness : float or Estimate, default 1
+        The share of ``r0`` that a fifth of the unfished spawners gives: above 0.2, and at most 1.
+    lag : int, default 1
+        The years from spawning to recruitment.
+    unfished_phase : str, optional
+        The name of the phase at whose end the stock is unfished. The default is the last. Until then, the recruits are
+        ``r0``.
+    year_classes : sequence of float or Estimate, optional
+        Year-class strengths, which multiply the recruits: one for each of the model's years. The default is 1.
+    standardised_years : sequence of int, optional
+        The years of spawning whose strengths are first divided by their mean. The default is all.
     """
 
     _rules: ClassVar = {**Recruitment._rules, "steepness": "above 0.2 and at most 1", "year_classes": "zero or more"}
@@ -120,7 +148,17 @@ class BevertonHolt(Recruitment):
 
 
 class LocalBevertonHolt(BevertonHolt):
-    """``BevertonHolt`` within each cell, from a quantity by cell. Each has ``r0`` times its value in the layer."""
+    """``BevertonHolt`` within each cell, whose recruits follow its own spawners.
+
+    Parameters
+    ----------
+    r0 : float or Estimate
+        The number of recruits to an unfished cell whose value in the layer is 1.
+    spawners : str
+        The name of the ``Quantity`` that is the spawning stock, which must be ``by_cell``.
+    layer : layer, optional
+        A multiplier of ``r0`` in each cell, which is not scaled to a sum of 1. The default is 1.
+    """
 
     _is_local = True
 

@@ -15,7 +15,24 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """What ``Population.run`` gives: the ``objective``, the ``parameters`` by name, and the tables below."""
+    """The results of running a population once. ``Population.run`` makes it, and supplies its arguments.
+
+    Parameters
+    ----------
+    engine : Engine
+        The compiled population.
+    slots : numpy.ndarray
+        The value of each ``Estimate``.
+    arrays : dict
+        The observed values, their errors, and the other data that the compiled population takes.
+
+    Attributes
+    ----------
+    objective : float
+        The negative log-likelihood of the observations, plus the priors' scores and the penalties.
+    parameters : dict of str to float
+        The value of each parameter, by name.
+    """
 
     def __init__(self, engine: "Engine", slots: np.ndarray, arrays: Mapping[str, Any]) -> None:
         self._engine, self._slots, self._arrays = engine, slots, arrays
@@ -88,7 +105,18 @@ class Run:
         return pd.DataFrame(rows, columns=["quantity", "phase", "year", "value"])
 
     def simulate(self, *, seed: Any = None) -> pd.DataFrame:
-        """The observations, drawn from their likelihoods. A sample size is rounded for the draw, to 1 at least."""
+        """The observations, drawn from their likelihoods. A sample size is rounded for the draw, to 1 at least.
+
+        Parameters
+        ----------
+        seed : int or numpy.random.Generator, optional
+            The seed of the draws. By default each call differs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table ``observations``, with the draws as ``observed``, and without residuals or scores.
+        """
         random, drawn = np.random.default_rng(seed), np.zeros(len(self._engine.table))
         for series, own, likelihood in self._by_series():
             drawn[series.places] = likelihood._draw(random, own["expected"], own["spread"])

@@ -13,7 +13,13 @@ from ._world import Component
 
 
 class Selectivity(Component):
-    """A shape, times ``alpha``."""
+    """A shape, times ``alpha``.
+
+    Parameters
+    ----------
+    alpha : float or Estimate, default 1
+        The multiplier of the whole curve.
+    """
 
     _: KW_ONLY
     alpha: Number = 1.0
@@ -26,14 +32,20 @@ class Selectivity(Component):
 
 
 class Flat(Selectivity):
-    """``alpha`` at every age."""
+    """A selectivity of ``alpha`` at every age."""
 
     def _shape(self, ages: np.ndarray) -> Any:
         return np.ones(len(ages))
 
 
 class KnifeEdge(Selectivity):
-    """0 below an ``age``, and 1 from it up."""
+    """A knife-edge selectivity: 0 below an age, and ``alpha`` from it up.
+
+    Parameters
+    ----------
+    age : float or Estimate
+        The first age that is selected, in years.
+    """
 
     age: Number
 
@@ -42,7 +54,15 @@ class KnifeEdge(Selectivity):
 
 
 class Logistic(Selectivity):
-    """One half at ``a50``, and 0.95 at ``a50 + ato95``."""
+    """A logistic selectivity: ``alpha / (1 + 19 ** ((a50 - age) / ato95))``.
+
+    Parameters
+    ----------
+    a50 : float or Estimate
+        The age at which the logistic is one half, in years.
+    ato95 : float or Estimate
+        The years from ``a50`` to the age at which the logistic is 0.95.
+    """
 
     _rules: ClassVar = {"ato95": "other than zero"}
     a50: Number
@@ -53,14 +73,22 @@ class Logistic(Selectivity):
 
 
 class InverseLogistic(Logistic):
-    """One less ``Logistic``."""
+    """A selectivity that falls with age: ``alpha`` times one less the logistic."""
 
     def _shape(self, ages: np.ndarray) -> Any:
         return jnp.exp(log_logistic(ages, self.a50, -self.ato95))
 
 
 class LogisticProducing(Logistic):
-    """The yearly rate of maturing that makes the share mature logistic: 0 below one age, and 1 from another."""
+    """The yearly rate of maturing that makes the share mature logistic in age, times ``alpha``.
+
+    Parameters
+    ----------
+    first_age : float, default 0
+        The rate is 0 below this age, in years.
+    last_age : float, default inf
+        The rate is 1 from this age up, in years.
+    """
 
     first_age: float = 0.0
     last_age: float = np.inf
@@ -72,7 +100,15 @@ class LogisticProducing(Logistic):
 
 
 class DoubleNormal(Selectivity):
-    """1 at ``mu``, and one half at ``sigma_left`` below it and ``sigma_right`` above."""
+    """A dome-shaped selectivity: ``alpha * 2 ** -((age - mu) / sigma) ** 2``, with a ``sigma`` for each side.
+
+    Parameters
+    ----------
+    mu : float or Estimate
+        The age of the peak, in years.
+    sigma_left, sigma_right : float or Estimate
+        The years below and above the peak at which the selectivity has halved.
+    """
 
     _rules: ClassVar = {"sigma_left": "above zero", "sigma_right": "above zero"}
     mu: Number
@@ -84,7 +120,17 @@ class DoubleNormal(Selectivity):
 
 
 class DoubleExponential(Selectivity):
-    """Straight on the log scale from ``y0`` at age ``x0`` to ``y1`` at a younger ``x1`` and ``y2`` at an older."""
+    """A selectivity whose log is two straight lines in age, which meet at ``x0``, times ``alpha``.
+
+    Parameters
+    ----------
+    x0, y0 : float or Estimate
+        The age in years at which the lines meet, and the selectivity there.
+    x1, y1 : float or Estimate
+        A younger age, and the selectivity there.
+    x2, y2 : float or Estimate
+        An older age, and the selectivity there.
+    """
 
     _rules: ClassVar = dict.fromkeys(("y0", "y1", "y2"), "above zero")
     x0: Number
@@ -100,7 +146,15 @@ class DoubleExponential(Selectivity):
 
 
 class ByAge(Selectivity):
-    """0 below ``first_age``, which by default is the model's, then ``values`` in order, then the last of them."""
+    """A selectivity that is given for each age, times ``alpha``.
+
+    Parameters
+    ----------
+    values : sequence of float or Estimate
+        The values from ``first_age`` up. Older fish have the last of them.
+    first_age : int, optional
+        The age of the first value, in years, below which the selectivity is 0. The default is the model's youngest.
+    """
 
     _rules: ClassVar = {"values": "zero or more"}
     values: Sequence[Number]
@@ -118,7 +172,16 @@ class ByAge(Selectivity):
 
 
 class Increasing(ByAge):
-    """As ``ByAge``, but each value after the first is the share of the way left to ``alpha`` that the age adds."""
+    """A selectivity that rises with age towards ``alpha``.
+
+    Parameters
+    ----------
+    values : sequence of float or Estimate
+        The selectivity at ``first_age`` and then, for each later age, the share of the way left to ``alpha`` that it
+        adds. Older fish have the last selectivity.
+    alpha : float or Estimate, default 1
+        The selectivity that the curve approaches.
+    """
 
     def _at(self, ages: np.ndarray) -> Any:
         return self._shape(ages)

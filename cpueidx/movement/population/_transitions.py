@@ -14,7 +14,13 @@ from ._world import Action, Process, World, Year, each
 
 
 class Ageing(Process):
-    """Some ``categories``, or all, grow a year older. The oldest stay with a plus group, and otherwise die."""
+    """Fish grow a year older. The oldest stay if the population has a plus group, and otherwise die.
+
+    Parameters
+    ----------
+    categories : str or sequence of str, optional
+        The categories that age. The default is all.
+    """
 
     categories: str | Sequence[str] | None = None
 
@@ -32,7 +38,15 @@ class Ageing(Process):
 
 
 class Transferring(Process):
-    """Takes some ``fish``, category by category, ``to`` others."""
+    """Takes some ``fish``, category by category, ``to`` others.
+
+    Parameters
+    ----------
+    fish : Fish
+        The fish that can change category, and their selectivity.
+    to : str or sequence of str
+        The category that they join: one for all of their categories, or one for each.
+    """
 
     def _pairs(self: Any) -> list[tuple[str, str]]:
         return list(zip(self.fish._names, each(self.to, len(self.fish._names)), strict=True))
@@ -55,7 +69,15 @@ class Transferring(Process):
 
 
 class Transition(Transferring):
-    """A share ``proportion * selectivity * layer`` of each category goes ``to`` its match. All go at once."""
+    """Fish change category, as when they mature: a share ``proportion * selectivity * layer``, all at once.
+
+    Parameters
+    ----------
+    proportions : float or Estimate, or a sequence of them, default 1
+        The share that changes: one for all the categories, or one for each.
+    layer : layer, optional
+        A multiplier of the share in each cell. The default is 1.
+    """
 
     _rules: ClassVar = {"proportions": "from 0 to 1"}
     fish: Fish
@@ -75,7 +97,13 @@ class Transition(Transferring):
 
 
 class Tagging(Transferring, Catch):
-    """As ``Catch``, but the fish live on, each category's in its match among ``to``."""
+    """Releases of tags: as ``Catch``, but the fish live on in another category.
+
+    Parameters
+    ----------
+    amounts : YearlyLayer
+        The amount tagged in each cell in each year, in the unit in which the fish are counted.
+    """
 
     to: str | Sequence[str]
 
@@ -102,7 +130,19 @@ def _by_age_and_area(part: Any, world: World) -> tuple[Any, np.ndarray, np.ndarr
 
 
 class TaggingByAge(Transferring, Limited):
-    """In one ``year``, given ``numbers`` of each age from ``first_age`` up change category, in each of some areas."""
+    """Releases of tags in one year, given as numbers at age in each of some areas.
+
+    Parameters
+    ----------
+    year : int
+        The year of the releases.
+    areas : Layer
+        The name of each cell's area.
+    numbers : dict of str to sequence
+        For each of some areas, the number of fish tagged at each age from ``first_age`` up.
+    first_age : int
+        The age of the first of each area's numbers, in years.
+    """
 
     _rules: ClassVar = {**Limited._rules, "numbers": "zero or more"}
     fish: Fish
@@ -134,7 +174,19 @@ class TaggingByAge(Transferring, Limited):
 
 
 class Seeding(Process):
-    """Sets a ``category`` to given ``numbers`` of each age from ``first_age`` up, spread evenly in each area."""
+    """Sets a category to given numbers at age, spread evenly over each area's cells. Other fish are unchanged.
+
+    Parameters
+    ----------
+    category : str
+        The category.
+    areas : Layer
+        The name of each cell's area.
+    numbers : dict of str to sequence
+        For each of some areas, the number of fish at each age from ``first_age`` up.
+    first_age : int
+        The age of the first of each area's numbers, in years.
+    """
 
     _rules: ClassVar = {"numbers": "zero or more"}
     category: str

@@ -30,7 +30,14 @@ def each(values: Any, count: int) -> list[Any]:
 
 
 class Component(Part):
-    """A part of a population. Its ``name`` labels its results and its parameters."""
+    """A part of a population.
+
+    Parameters
+    ----------
+    name : str, optional
+        The label of this part in results and messages, and the start of its parameters' names. The default is the name
+        of its class.
+    """
 
     _: KW_ONLY
     name: str | None = None

@@ -16,6 +16,14 @@ _TAIL = 1e-14
 
 
 class Margin(Guessing):
+    """The distribution of one layer's preferred values, within a copula.
+
+    Parameters
+    ----------
+    layer : str or layer
+        The name of a habitat's layer, for ``PreferenceCPUE``; or a layer of a population, such as a ``Layer``.
+    """
+
     _word: ClassVar[str]
     layer: Any
 
@@ -28,7 +36,13 @@ class Margin(Guessing):
 
 
 class NormalMargin(Margin):
-    """With mean ``mu`` and SD ``sigma``."""
+    """A normal margin of a copula.
+
+    Parameters
+    ----------
+    mu, sigma : float or Estimate, optional
+        The mean and the SD, in the layer's unit. ``PreferenceCPUE`` estimates them by default.
+    """
 
     _word = "normal"
     _rules: ClassVar = {"sigma": "above zero"}
@@ -47,7 +61,13 @@ class NormalMargin(Margin):
 
 
 class LognormalMargin(NormalMargin):
-    """``mu`` and ``sigma`` are of the log."""
+    """A lognormal margin of a copula. Preference is zero where the layer is not above zero.
+
+    Parameters
+    ----------
+    mu, sigma : float or Estimate, optional
+        The mean and the SD of the layer's log. ``PreferenceCPUE`` estimates them by default.
+    """
 
     _word = "lognormal"
 
@@ -63,7 +83,13 @@ class LognormalMargin(NormalMargin):
 
 
 class ExponentialMargin(Margin):
-    """With mean ``1 / rate``."""
+    """An exponential margin of a copula. Preference is zero where the layer is negative.
+
+    Parameters
+    ----------
+    rate : float or Estimate, optional
+        One over the mean, per unit of the layer. ``PreferenceCPUE`` estimates it by default.
+    """
 
     _word = "exponential"
     _rules: ClassVar = {"rate": "above zero"}
@@ -79,7 +105,13 @@ class ExponentialMargin(Margin):
 
 
 class UniformMargin(Margin):
-    """From ``low`` to ``high``. By default they are fixed just beyond the layer's range."""
+    """A uniform margin of a copula.
+
+    Parameters
+    ----------
+    low, high : float or Estimate, optional
+        The ends, in the layer's unit. By default ``PreferenceCPUE`` fixes them just beyond the layer's range.
+    """
 
     _word = "uniform"
     low: Number = None
@@ -95,7 +127,15 @@ class UniformMargin(Margin):
 
 
 class IndependenceCopula(Preference):
-    """The product of the margins' densities. It alone may have one margin."""
+    """The product of the margins' densities. It alone may have one margin.
+
+    Parameters
+    ----------
+    first : margin
+        The margin of the first layer, such as ``NormalMargin("sst")``.
+    second : margin, optional
+        The margin of the second layer. Every copula but ``IndependenceCopula`` needs it.
+    """
 
     _word = "independence_copula"
     first: Margin
@@ -134,7 +174,13 @@ class IndependenceCopula(Preference):
 
 
 class GaussianCopula(IndependenceCopula):
-    """``rho`` is the correlation of the normal scores."""
+    """The joint density of two margins whose normal scores are bivariate normal.
+
+    Parameters
+    ----------
+    rho : float or Estimate, optional
+        The correlation of the normal scores, between -1 and 1. ``PreferenceCPUE`` estimates it by default.
+    """
 
     _word = "gaussian_copula"
     _rules: ClassVar = {"rho": "between -1 and 1"}
@@ -152,7 +198,13 @@ class GaussianCopula(IndependenceCopula):
 
 
 class FrankCopula(IndependenceCopula):
-    """Dependence of either sign; ``rho`` of 0 is none."""
+    """The joint density of two margins with dependence of either sign, alike in both tails.
+
+    Parameters
+    ----------
+    rho : float or Estimate, optional
+        The strength of the dependence, where 0 is none. ``PreferenceCPUE`` estimates it by default.
+    """
 
     _word = "frank_copula"
     rho: Number = None
@@ -168,7 +220,13 @@ class FrankCopula(IndependenceCopula):
 
 
 class GumbelCopula(IndependenceCopula):
-    """Dependence that is strongest between high values; ``rho`` of 1 is none."""
+    """The joint density of two margins with dependence that is strongest between high values.
+
+    Parameters
+    ----------
+    rho : float or Estimate, optional
+        The strength of the dependence, from 1, which is none. ``PreferenceCPUE`` estimates it by default.
+    """
 
     _word = "gumbel_copula"
     _rules: ClassVar = {"rho": "1 or more"}
@@ -185,7 +243,13 @@ class GumbelCopula(IndependenceCopula):
 
 
 class ClaytonCopula(IndependenceCopula):
-    """Dependence that is strongest between low values, and vanishes as ``rho`` nears 0."""
+    """The joint density of two margins with dependence that is strongest between low values.
+
+    Parameters
+    ----------
+    rho : float or Estimate, optional
+        The strength of the dependence, which vanishes as this nears 0. ``PreferenceCPUE`` estimates it by default.
+    """
 
     _word = "clayton_copula"
     _rules: ClassVar = {"rho": "above zero"}

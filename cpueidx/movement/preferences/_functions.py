@@ -48,7 +48,14 @@ class Guessing(Part):
 
 
 class Preference(Guessing):
-    """A function of its layers, raised to ``alpha``."""
+    """A function of its layers, raised to ``alpha``.
+
+    Parameters
+    ----------
+    alpha : float or Estimate, optional
+        The exponent, which weights this preference against the others. The default is 1, but ``PreferenceCPUE``
+        estimates it for any preference after the first whose own parameters cannot do the same.
+    """
 
     _word: ClassVar[str]
     _absorbs_alpha: ClassVar[bool] = False
@@ -76,6 +83,15 @@ class Preference(Guessing):
 
 
 class OfOneLayer(Preference):
+    """A preference for the values ``x`` of one layer.
+
+    Parameters
+    ----------
+    layer : str or layer
+        The name of a habitat's layer, for ``PreferenceCPUE``; or a layer of a population, such as a ``Layer`` or a
+        ``Distance``.
+    """
+
     layer: Any
 
     @property
@@ -88,7 +104,13 @@ class OfOneLayer(Preference):
 
 
 class Constant(OfOneLayer):
-    """``c x``: in proportion to the layer, and zero where that is negative."""
+    """``c x``: in proportion to the layer, and zero where that is negative.
+
+    Parameters
+    ----------
+    c : float or Estimate, default 1
+        The multiplier, per unit of the layer.
+    """
 
     _word = "constant"
     c: Number = 1.0
@@ -98,7 +120,16 @@ class Constant(OfOneLayer):
 
 
 class Normal(OfOneLayer):
-    """``2 ** -((x - mu) / sigma) ** 2``: one half at ``sigma`` from the peak."""
+    """``2 ** -((x - mu) / sigma) ** 2``: one half at ``sigma`` from the peak.
+
+    Parameters
+    ----------
+    mu : float or Estimate, optional
+        The preferred value, in the layer's unit. ``PreferenceCPUE`` estimates it by default.
+    sigma : float or Estimate, optional
+        The distance from the peak at which preference is one half, in the layer's unit. ``PreferenceCPUE`` estimates it
+        by default.
+    """
 
     _word, _absorbs_alpha = "normal", True
     _rules: ClassVar = {"sigma": "above zero"}
@@ -113,7 +144,16 @@ class Normal(OfOneLayer):
 
 
 class DoubleNormal(OfOneLayer):
-    """``Normal``, with another width on each side of the peak."""
+    """``Normal``, with another width on each side of the peak.
+
+    Parameters
+    ----------
+    mu : float or Estimate, optional
+        The preferred value, in the layer's unit. ``PreferenceCPUE`` estimates it by default.
+    sigma_left, sigma_right : float or Estimate, optional
+        The distances below and above the peak at which preference is one half, in the layer's unit. ``PreferenceCPUE``
+        estimates them by default.
+    """
 
     _word, _absorbs_alpha = "double_normal", True
     _rules: ClassVar = {"sigma_left": "above zero", "sigma_right": "above zero"}
@@ -129,7 +169,16 @@ class DoubleNormal(OfOneLayer):
 
 
 class Logistic(OfOneLayer):
-    """``1 / (1 + 19 ** ((a50 - x) / ato95))``: one half at ``a50``, and 0.95 at ``a50 + ato95``."""
+    """``1 / (1 + 19 ** ((a50 - x) / ato95))``: one half at ``a50``, and 0.95 at ``a50 + ato95``.
+
+    Parameters
+    ----------
+    a50 : float or Estimate, optional
+        The value at which preference is one half, in the layer's unit. ``PreferenceCPUE`` estimates it by default.
+    ato95 : float or Estimate, optional
+        The distance from ``a50`` to where the logistic is 0.95, in the layer's unit. ``PreferenceCPUE`` estimates it by
+        default.
+    """
 
     _word = "logistic"
     _rules: ClassVar = {"ato95": "other than zero"}
@@ -153,7 +202,13 @@ class InverseLogistic(Logistic):
 
 
 class Exponential(OfOneLayer):
-    """``exp(-rate x)``. Left to be estimated, the rate may have either sign."""
+    """``exp(-rate x)``. Left to be estimated, the rate may have either sign.
+
+    Parameters
+    ----------
+    rate : float or Estimate, optional
+        The rate at which preference falls, per unit of the layer. ``PreferenceCPUE`` estimates it by default.
+    """
 
     _word, _absorbs_alpha = "exponential", True
     rate: Number = None
@@ -167,7 +222,16 @@ class Exponential(OfOneLayer):
 
 
 class Threshold(OfOneLayer):
-    """1 up to the ``threshold``, and ``(x / threshold) ** -rate`` beyond."""
+    """1 up to the ``threshold``, and ``(x / threshold) ** -rate`` beyond.
+
+    Parameters
+    ----------
+    threshold : float or Estimate, optional
+        The value beyond which preference falls, in the layer's unit and above zero. ``PreferenceCPUE`` estimates it by
+        default.
+    rate : float or Estimate, optional
+        The power by which it falls. ``PreferenceCPUE`` estimates it by default.
+    """
 
     _word, _absorbs_alpha = "threshold", True
     _rules: ClassVar = {"threshold": "above zero"}
@@ -184,7 +248,15 @@ class Threshold(OfOneLayer):
 
 
 class Categorical(OfOneLayer):
-    """One of ``values`` for each of the layer's ``levels``. Left to be estimated, the first value is 1."""
+    """One of ``values`` for each of the layer's ``levels``. Left to be estimated, the first value is 1.
+
+    Parameters
+    ----------
+    levels : sequence, optional
+        The layer's levels. By default ``PreferenceCPUE`` takes those that the layer has.
+    values : sequence of float or Estimate, optional
+        One number, zero or more, for each level. By default ``PreferenceCPUE`` estimates all but the first.
+    """
 
     _word, _absorbs_alpha = "categorical", True
     _rules: ClassVar = {"values": "zero or more"}
