@@ -83,6 +83,11 @@ class Laplace:
         return result + self._prior[2]
 
     def _differenced(self, mode: Mode) -> np.ndarray:
+        """One component's Hessian, by forward differences along the columns of ``D``, the directions.
+
+        changes[k] = gradient(parameters + D[:, k]) - gradient(parameters)       which is near (Hessian D)[:, k]
+        Hessian    = D'^-1 (changes D) D^-1                                      made symmetric
+        """
         component = mode.component
         if not component.n_latent:
             return mode.curvature()

@@ -1,8 +1,14 @@
 """The Laplace approximation of one component. ``Mode`` has a dense Cholesky factor; ``SparseMode`` replaces that.
 
-With ``f`` the rows' negative log-likelihood, ``Q`` the prior precision and ``H = Z' f'' Z + Q``, the
-objective is ``f + u'Qu / 2 - log|Q| / 2 + log|H| / 2`` at the ``u`` that minimises the first two terms.
-Its gradient comes from the implicit function theorem, so nothing differentiates the Newton loop.
+The rows' predictors are ``eta = X beta + Z u + offset``, and the latent values ``u`` are normal with mean zero and
+precision ``Q(psi)``. The local parameters are ``beta`` and ``psi``. With ``f(eta)`` the rows' negative log-likelihood,
+
+    g, W, f3 = the first three derivatives of f by eta      rows.first, rows.second, rows.third
+    J(u)     = f + u'Qu / 2                                  Joint.value
+    H        = Z'WZ + Q                                      the Hessian of J, of which ``factor`` is the factor
+    value    = J(u) + log|H| / 2 - log|Q| / 2                at the mode, the u that minimises J
+
+The gradient comes from the implicit function theorem, so nothing differentiates the Newton loop.
 """
 
 from collections.abc import Callable, Sequence
@@ -73,32 +79,47 @@ class Mode:
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """Of the latent values, given the data and the parameters."""
+        """``H^-1``: the covariance of the latent values, given the data and the parameters."""
         return self.factor.inverse()
 
     @cached_property
     def gradient(self) -> np.ndarray:
+        """The gradient of ``value`` by the local parameters.
+
+            d value / d beta = X'g                                        + pull_back(dJ/du, H^-1)
+            d value / d psi  = u'(dQ/dpsi) u / 2 - (d log|Q| / dpsi) / 2  + pull_back(dJ/du, H^-1)
+
+        The last term is the gradient of ``log|H| / 2``, since ``dJ/du`` is zero but for rounding.
+        """
         component = self.component
         result = component.to_coefficients(self.rows.first)
         if not component.n_latent:
             return result
         for precision, places, span in self._by_effect():
-            values = self.latent_values[span]
-            quadratic = np.array([values @ (change @ values) for change in precision.derivatives])
+            u = self.latent_values[span]
+            quadratic = np.array([u @ (dq @ u) for dq in precision.derivatives])
             result[places] += 0.5 * (quadratic - precision.log_determinant_derivatives)
         # Pulling back what is left of the inner gradient cancels its effect to first order.
         return result + self.pull_back(self._unsolved, self.covariance)
 
     def pull_back(self, vector: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        """The gradient of ``vector @ mode + trace(matrix @ H) / 2`` by the local parameters."""
+        """The gradient of ``G = v'u + tr(M H) / 2``, where the mode ``u`` moves with the local parameters.
+
+        ``v`` is the vector and ``M`` the matrix, and both are held constant.
+
+            t        = d tr(M H) / 2 d eta            third derivatives, row by row
+            a        = H^-1 (v + Z't)                 the adjoint, by the implicit function theorem
+            dG/dbeta = X'(t - W Z a)
+            dG/dpsi  = tr(M dQ/dpsi) / 2 - a'(dQ/dpsi) u
+        """
         component = self.component
-        by_row = self._trace_by_row(matrix)
-        adjoint = self.factor.solve(vector + component.to_latent(by_row))
-        through_mode = np.einsum("kln,ln->kn", self.rows.second, component.latent_predictors(adjoint))
-        result = component.to_coefficients(by_row - through_mode)
+        t = self._trace_by_row(matrix)
+        a = self.factor.solve(vector + component.to_latent(t))
+        wza = np.einsum("kln,ln->kn", self.rows.second, component.latent_predictors(a))
+        result = component.to_coefficients(t - wza)
         for number, (precision, places, span) in enumerate(self._by_effect()):
-            for place, change in zip(places, precision.derivatives, strict=True):
-                result[place] -= adjoint[span] @ (change @ self.latent_values[span])
+            for place, dq in zip(places, precision.derivatives, strict=True):
+                result[place] -= a[span] @ (dq @ self.latent_values[span])
             result[places] += 0.5 * self._traces(matrix, number, precision.derivatives)
         return result
 
@@ -110,15 +131,19 @@ class Mode:
         return type(self)(self.component, self.parameters + step, self, self.sensitivity @ step)
 
     def draw_error(self, random: np.random.Generator) -> np.ndarray:
-        """A draw of the latent values less their mode: normal, but about their mean."""
+        """A draw of the latent values less their mode, from ``N(skewness_shift, H^-1)``."""
         return self.skewness_shift + self.factor.draw(random)
 
     def left_out_predictors(self) -> tuple[np.ndarray, np.ndarray]:
         """Each row's predictors given only the other rows: their mean, and a square root of their covariance.
 
-        With ``V`` their covariance given all rows, and ``g`` and ``W`` the row's own gradient and Hessian, taking the
-        row out leaves covariance ``C = (I - V W)^-1 V`` and moves the mode by ``C g``. It also takes away the row's
-        own part of the skewness shift.
+        With the row's own ``g``, ``W`` and ``Z``, and its ``t`` as in ``skewness_shift``:
+
+            given_all    = Z H^-1 Z'
+            given_others = (I - given_all W)^-1 given_all
+            mean         = eta + Z skewness_shift + given_others g + given_all t
+
+        The third term undoes the row's pull on the mode, and the fourth its part of the skewness shift.
         """
         component, latent = self.component, list(self.component.latent)
         mean, roots = self.predictors.copy(), np.zeros((len(self.predictors), *self.predictors.shape))
@@ -127,17 +152,17 @@ class Mode:
         given_all = np.zeros((len(component.rows), len(latent), len(latent)))
         for a, b in combinations_with_replacement(range(len(latent)), 2):
             given_all[:, a, b] = given_all[:, b, a] = self._paired(self.covariance, a, b)
-        own = self.rows.second[np.ix_(latent, latent)].transpose(2, 0, 1)
-        given_others = np.linalg.solve(np.eye(len(latent)) - given_all @ own, given_all)
-        variances, axes = np.linalg.eigh(given_others)
+        w = self.rows.second[np.ix_(latent, latent)].transpose(2, 0, 1)
+        given_others = np.linalg.solve(np.eye(len(latent)) - given_all @ w, given_all)
+        variances, eigenvectors = np.linalg.eigh(given_others)
         mean += component.latent_predictors(self.skewness_shift)
         mean[latent] += np.einsum("nab,bn->an", given_others, self.rows.first[latent])
         mean[latent] += np.einsum("nab,bn->an", given_all, self._trace_by_row(self.covariance)[latent])
-        roots[np.ix_(latent, latent)] = (axes * np.sqrt(np.maximum(variances, 0.0))[:, None]).transpose(1, 2, 0)
+        roots[np.ix_(latent, latent)] = (eigenvectors * np.sqrt(np.maximum(variances, 0.0))[:, None]).transpose(1, 2, 0)
         return mean, roots
 
     def covariance_at(self, left: Design, rows: slice, right: Design, columns: slice) -> np.ndarray:
-        """Point by point, between two combinations of the latent values in two spans."""
+        """The diagonal of ``left H^-1[rows, columns] right'``: the covariance of two effects at each point."""
         return left.paired(self.covariance[rows, columns], right)
 
     def times_covariance(self, right: np.ndarray) -> np.ndarray:
@@ -166,16 +191,29 @@ class Mode:
 
     @cached_property
     def skewness_shift(self) -> np.ndarray:
-        """The conditional mean of the latent values less their mode, to first order."""
+        """The conditional mean of the latent values less their mode, to first order.
+
+        t     = d tr(H^-1 H) / 2 d eta, with H^-1 held constant; for one predictor, f3 diag(Z H^-1 Z') / 2
+        shift = -H^-1 Z't
+        """
         return -self.factor.solve(self.component.to_latent(self._trace_by_row(self.covariance)))
 
     @cached_property
     def sensitivity(self) -> np.ndarray:
-        """The derivative of the mode (rows) by the local parameters (columns)."""
+        """The derivative of the mode (rows) by the local parameters (columns).
+
+        Since ``dJ/du`` stays zero, ``du/dbeta = -H^-1 Z'WX`` and ``du/dpsi = -H^-1 (dQ/dpsi) u``.
+        """
         return -self.factor.solve(self._mixed_hessian)
 
     def curvature(self) -> np.ndarray:
-        """A cheap Hessian by the local parameters: exact without latent values, a fair guess with them."""
+        """A cheap Hessian by the local parameters: exact without latent values, a fair guess with them.
+
+        With ``D`` the matrix whose columns are ``(dQ/dpsi) u``, its two diagonal blocks are
+
+            by beta: X'WX - X'WZ H^-1 Z'WX            the Schur complement
+            by psi:  (D'(Q^-1 - H^-1) D + I) / 2      the average information, plus a floor in case u is near zero
+        """
         component = self.component
         result = np.zeros((len(self.parameters), len(self.parameters)))
         fixed = slice(component.n_coefficients)
@@ -184,14 +222,9 @@ class Mode:
             variance = slice(component.n_coefficients, None)
             through_mode = self._mixed_hessian.T @ self.sensitivity
             result[fixed, fixed] += through_mode[fixed, fixed]
-            # The average information of the variance parameters, with a floor in case the mode is near zero.
-            changes = self._mixed_hessian[:, variance]
-            prior_part = sum(
-                changes[span].T @ precision.solve(changes[span]) for precision, _, span in self._by_effect()
-            )
-            result[variance, variance] = 0.5 * (
-                prior_part + through_mode[variance, variance] + np.eye(changes.shape[1])
-            )
+            d = self._mixed_hessian[:, variance]
+            prior_part = sum(d[span].T @ precision.solve(d[span]) for precision, _, span in self._by_effect())
+            result[variance, variance] = 0.5 * (prior_part + through_mode[variance, variance] + np.eye(d.shape[1]))
         return result
 
     def _half_traces(self, matrices: Sequence[Blocks]) -> Callable[[Any], np.ndarray]:
@@ -211,7 +244,11 @@ class Mode:
         return zip(self.precisions, self.component.effect_parameters, self.component.effect_spans, strict=True)
 
     def _search(self, near: "Mode | None", shift: Any) -> tuple[Joint, Any]:
-        """Newton's method, with an old factor for as long as it serves."""
+        """Newton's method on ``J``, with an old factor for as long as it serves.
+
+        step      = -H^-1 dJ/du
+        decrement = -step' dJ/du                  twice the fall in J that the step should give
+        """
         joint = self._joint(near.latent_values + shift if near else np.zeros(self.component.n_latent))
         factor, is_exact, fresh = (near.factor, True, False) if near else (*self._factorise(joint), True)
         previous = np.inf
@@ -232,10 +269,11 @@ class Mode:
         raise np.linalg.LinAlgError("the latent values have no mode at these parameters")
 
     def _advance(self, joint: Joint, step: np.ndarray, decrement: float) -> Joint:
+        """Shorten the step until ``J`` falls by at least ``1e-4 length decrement``, which is Armijo's condition."""
         length = 1.0
         if decrement > 1e-3:
-            reach = np.abs(self.component.latent_predictors(step).T / self.component.units).max()
-            length = _LONGEST_STEP / max(reach, _LONGEST_STEP)
+            largest_change = np.abs(self.component.latent_predictors(step).T / self.component.units).max()
+            length = _LONGEST_STEP / max(largest_change, _LONGEST_STEP)
         for _ in range(40):
             trial = self._joint(joint.latent_values + length * step)
             if trial.value <= joint.value - 1e-4 * length * decrement or decrement < 1e-6:
@@ -244,28 +282,29 @@ class Mode:
         raise np.linalg.LinAlgError("no step lowers the joint density")
 
     def _joint(self, latent_values: np.ndarray) -> Joint:
+        """``J = f + u'Qu / 2``, and its gradient ``dJ/du = Z'g + Qu``."""
         component = self.component
         predictors = self._fixed + component.latent_predictors(latent_values)
         rows = differentiate(component.log_density, predictors, component.data, component.latent, -component.weights)
-        pulls = [precision.matrix @ latent_values[span] for precision, _, span in self._by_effect()]
-        pull = np.concatenate([np.zeros(0), *pulls])
-        value = float(rows.value.sum() + 0.5 * latent_values @ pull)
-        return Joint(latent_values, predictors, rows, value, component.to_latent(rows.first) + pull)
+        by_effect = [precision.matrix @ latent_values[span] for precision, _, span in self._by_effect()]
+        qu = np.concatenate([np.zeros(0), *by_effect])
+        value = float(rows.value.sum() + 0.5 * latent_values @ qu)
+        return Joint(latent_values, predictors, rows, value, component.to_latent(rows.first) + qu)
 
     def _factorise(self, joint: Joint) -> tuple[Any, bool]:
         """The Hessian's factor and True or, where it is not positive definite, one whose rows are less concave."""
         second = joint.rows.second[np.ix_(self.component.latent, self.component.latent)]
         with suppress(np.linalg.LinAlgError):
             return self._factor(second), True
-        values, axes = np.linalg.eigh(second.transpose(2, 0, 1))
-        concave = np.einsum("nak,nk,nbk->abn", axes, np.minimum(values, 0.0), axes)
+        eigenvalues, eigenvectors = np.linalg.eigh(second.transpose(2, 0, 1))
+        concave = np.einsum("nak,nk,nbk->abn", eigenvectors, np.minimum(eigenvalues, 0.0), eigenvectors)
         for share in (0.05, 0.25):
             with suppress(np.linalg.LinAlgError):
                 return self._factor(second - share * concave), False
         return self._factor(second - concave), False
 
     def _factor(self, second: np.ndarray) -> Any:
-        """Given each row's second derivatives by the predictors that have latent values."""
+        """The factor of ``H = Z'WZ + Q``. ``second`` is ``W``, among the predictors that have latent values."""
         component = self.component
         hessian = _cross_products(second, component.latent_designs)
         for precision, _, span in self._by_effect():
@@ -291,7 +330,7 @@ class Mode:
         return Derivatives(rows.value - value, rows.first - first, rows.second - second, rows.third)
 
     def _traces(self, matrix: np.ndarray, effect: int, changes: Sequence[Any]) -> np.ndarray:
-        """Of the matrix's block for one effect, times each change in that effect's precision."""
+        """``tr(M dQ/dpsi)`` for each of one effect's parameters, where ``changes`` are those ``dQ/dpsi``."""
         span = self.component.effect_spans[effect]
         return np.array([np.einsum("ij,ij->", matrix[span, span], np.asarray(change)) for change in changes])
 
@@ -301,7 +340,10 @@ class Mode:
         return designs[a].paired(matrix[places[a], places[b]], designs[b])
 
     def _trace_by_row(self, matrix: np.ndarray) -> np.ndarray:
-        """The derivative of ``trace(matrix @ H) / 2`` by each row's predictors."""
+        """``t``, the derivative of ``tr(M H) / 2`` by each row's predictors.
+
+        For predictor k, ``t[k] = sum over a and b of diag(Z[a] M Z[b]') f3[a, b, k] / 2``.
+        """
         result = np.zeros_like(self.predictors)
         for a, b in combinations_with_replacement(range(len(self.component.latent)), 2):
             result += (0.5 if a == b else 1.0) * self._paired(matrix, a, b) * self.rows.third[a, b]
@@ -309,20 +351,20 @@ class Mode:
 
     @cached_property
     def _mixed_hessian(self) -> np.ndarray:
-        """The joint density's second derivative by the latent values and the local parameters."""
+        """The second derivative of ``J`` by ``u`` and the local parameters: ``[Z'WX, (dQ/dpsi) u]``."""
         component = self.component
         result = np.zeros((component.n_latent, len(self.parameters)))
         for a, latent, rows in zip(component.latent, component.latent_designs, component.latent_spans, strict=True):
             for k, (design, columns) in enumerate(zip(component.designs, component.spans, strict=True)):
                 result[rows, columns] = latent.cross(self.rows.second[a, k], design)
         for precision, places, span in self._by_effect():
-            for place, change in zip(places, precision.derivatives, strict=True):
-                result[span, place] = change @ self.latent_values[span]
+            for place, dq in zip(places, precision.derivatives, strict=True):
+                result[span, place] = dq @ self.latent_values[span]
         return result
 
 
 def _cross_products(second: np.ndarray, designs: Sequence[Design]) -> np.ndarray:
-    """The rows' second derivatives by whatever the designs multiply."""
+    """``X'WX`` or ``Z'WZ``, whose block for predictors a and b is ``designs[a]' diag(second[a, b]) designs[b]``."""
     places = spans([design.width for design in designs])
     size = sum(design.width for design in designs)
     result = np.empty((size, size))

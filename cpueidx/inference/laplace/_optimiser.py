@@ -62,6 +62,11 @@ def maximise(problem: Problem, start: np.ndarray, is_fixed: np.ndarray | None = 
 
 
 def _examine(problem: Problem, point: Laplace, free: np.ndarray, n_steps: int) -> Optimum:
+    """Judge where the search ended. Among the active parameters, which are free and not flat:
+
+    covariance = hessian^-1                          the inverse of the observed information
+    decrement  = gradient' hessian^-1 gradient       twice the log-likelihood that is still to be gained
+    """
     scale = np.ones(len(free))
     scale[: problem.n_coefficients] = np.concatenate(
         [design.largest() / unit for design, unit in zip(problem.designs, problem.units, strict=True)]
@@ -79,12 +84,12 @@ def _examine(problem: Problem, point: Laplace, free: np.ndarray, n_steps: int) -
 
 
 def _descend(point: Laplace, free: np.ndarray, exact_start: bool) -> tuple[Laplace, int]:
-    """Step downhill until the decrement is tiny or no step helps."""
+    """Take steps of ``-hessian^-1 gradient``, with a working Hessian, until the decrement is tiny or none helps."""
     newton, free = not point.has_latent_values, free.copy()
     longest = 6.0 if newton else 2.0
-    model = (point.hessian if exact_start else point.curvature)[np.ix_(free, free)]
+    hessian = (point.hessian if exact_start else point.curvature)[np.ix_(free, free)]
     for n_steps in range(_MAX_STEPS):
-        factor = _positive_definite(model)
+        factor = _positive_definite(hessian)
         step = np.zeros(len(free))
         step[free] = -factor.solve(point.gradient[free])
         decrement = -float(step @ point.gradient)
@@ -96,12 +101,12 @@ def _descend(point: Laplace, free: np.ndarray, exact_start: bool) -> tuple[Lapla
         if following is None or decrement < _TOLERANCE:
             return following or point, n_steps
         if newton or decrement > _FAR:
-            model = following.curvature[np.ix_(free, free)]
+            hessian = following.curvature[np.ix_(free, free)]
         else:
-            moved = (following.parameters - point.parameters)[free]
-            model = bfgs_update(factor, moved, (following.gradient - point.gradient)[free])
+            change = (following.parameters - point.parameters)[free]
+            hessian = bfgs_update(factor, change, (following.gradient - point.gradient)[free])
             following, collapsed = _follow_collapse(point, following)
-            model, free = model[np.ix_(~collapsed[free], ~collapsed[free])], free & ~collapsed
+            hessian, free = hessian[np.ix_(~collapsed[free], ~collapsed[free])], free & ~collapsed
         point = following
     return point, _MAX_STEPS
 
@@ -109,8 +114,14 @@ def _descend(point: Laplace, free: np.ndarray, exact_start: bool) -> tuple[Lapla
 def _follow_collapse(before: Laplace, point: Laplace) -> tuple[Laplace, np.ndarray]:
     """Take the log of an SD that is running to zero the whole way at once, and mark it.
 
-    Its slope falls as the SD squared, which BFGS would follow in dozens of short steps. The leap stands only if the
-    slope is as small as foretold and still points to zero, which rules out an optimum on the way.
+    Near zero the objective is ``c + k sd^2``, so its slope by ``log sd`` is ``2 k sd^2``, which BFGS would follow in
+    dozens of short steps.
+
+        power = d log slope / d log sd            from the last step; it is 2 in a collapse
+        leap  = log(_VANISHED / slope) / 2        in log sd
+
+    The leap stands only if the slope is then as small as predicted and still points to zero, which rules out an
+    optimum on the way.
     """
     fall, slope = before.parameters - point.parameters, point.gradient
     power = np.log(before.gradient / slope) / fall
@@ -129,12 +140,16 @@ def _positive_definite(matrix: np.ndarray) -> Cholesky:
         return Cholesky(matrix)
     except np.linalg.LinAlgError:
         scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-12))
-        values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
-        vectors *= scale[:, None]
-        return ridged_cholesky((vectors * np.maximum(np.abs(values), 1e-8)) @ vectors.T)[0]
+        eigenvalues, eigenvectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+        eigenvectors *= scale[:, None]
+        return ridged_cholesky((eigenvectors * np.maximum(np.abs(eigenvalues), 1e-8)) @ eigenvectors.T)[0]
 
 
 def _line_search(point: Laplace, step: np.ndarray) -> Laplace | None:
+    """Backtrack until ``gain >= -1e-4 slope``, which is Armijo's condition. None if no step meets it.
+
+    The parabola with this slope and gain has its minimum at a share ``slope / (2 (gain + slope))`` of the step.
+    """
     slope = float(step @ point.gradient)
     rounding = 1e-13 * (abs(point.value) + 1e3)
     for _ in range(25):
@@ -154,12 +169,18 @@ def _line_search(point: Laplace, step: np.ndarray) -> Laplace | None:
     return None
 
 
-def bfgs_update(factor: Cholesky, moved: np.ndarray, change: np.ndarray) -> np.ndarray:
-    """With Powell's damping, which keeps the matrix positive definite where the surface is not convex."""
-    matrix = factor.lower @ factor.lower.T
-    expected = matrix @ moved
-    assumed, met = moved @ expected, moved @ change
-    if met < 0.2 * assumed:
-        share = 0.8 * assumed / (assumed - met)
-        change = share * change + (1.0 - share) * expected
-    return matrix + np.outer(change, change) / (moved @ change) - np.outer(expected, expected) / assumed
+def bfgs_update(factor: Cholesky, s: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The working Hessian ``B`` after a step ``s`` that changed the gradient by ``y``.
+
+        B + y y' / s'y - B s s'B / s'Bs
+
+    Powell's damping first moves ``y`` towards ``B s`` until ``s'y >= 0.2 s'Bs``. That keeps the result positive
+    definite where the surface is not convex.
+    """
+    b = factor.lower @ factor.lower.T
+    bs = b @ s
+    sbs, sy = s @ bs, s @ y
+    if sy < 0.2 * sbs:
+        damping = 0.8 * sbs / (sbs - sy)
+        y = damping * y + (1.0 - damping) * bs
+    return b + np.outer(y, y) / (s @ y) - np.outer(bs, bs) / sbs

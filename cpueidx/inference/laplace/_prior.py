@@ -24,7 +24,10 @@ class ParameterPrior:
         return -sum(log_density(mixed[places], xp).sum() for places, log_density in self.terms)
 
     def derivatives(self, parameters: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Its value, gradient and Hessian. Differences will do, as they only find the sampler's starting point."""
+        """Its value, gradient and Hessian, which are ``mixing' slope`` and ``mixing' diag(curvature) mixing``.
+
+        Central differences will do, as they only find the sampler's starting point.
+        """
         mixed = self.mixing @ parameters
         below, at, above = values = np.zeros((3, len(mixed)))
         for places, log_density in self.terms:

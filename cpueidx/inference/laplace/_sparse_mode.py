@@ -29,11 +29,12 @@ class SparseMode(Mode):
         return SparseMode(self.component, parameters, self, shift)
 
     def covariance_at(self, left: Design, rows: slice, right: Design, columns: slice) -> np.ndarray:
+        """The diagonal of ``left H^-1[rows, columns] right'``, from only the entries of ``H^-1`` that it needs."""
         if self._are_independent(rows, columns):
             return np.zeros(left.n_rows)
-        met = (abs(left.compressed).T @ abs(right.compressed)).tocoo()
-        met.data = self._covariance_of(met.row + rows.start, met.col + columns.start)
-        return (left.compressed @ met.tocsr()).multiply(right.compressed).sum(axis=1)
+        needed = (abs(left.compressed).T @ abs(right.compressed)).tocoo()
+        needed.data = self._covariance_of(needed.row + rows.start, needed.col + columns.start)
+        return (left.compressed @ needed.tocsr()).multiply(right.compressed).sum(axis=1)
 
     def times_covariance(self, right: np.ndarray) -> np.ndarray:
         return self.factor.solve(right)
@@ -61,6 +62,7 @@ class SparseMode(Mode):
         return self.component.is_additive and first != second
 
     def _covariance_of(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Entries of ``H^-1``: from the selected inverse if they are in its pattern, and else from ``H^-1 e_j``."""
         size = self.component.n_latent
         places = self.component.sparse_hessian.pattern.find(rows, columns)
         result, missing = self.covariance[places], np.flatnonzero(places < 0)
@@ -72,13 +74,14 @@ class SparseMode(Mode):
         needed, place_of_pair = np.unique(solved, return_inverse=True)
         step = 1 + _VALUES_AT_ONCE // size
         for start in range(0, len(needed), step):
-            units = np.zeros((size, len(chunk := needed[start : start + step])))
-            units[chunk, np.arange(len(chunk))] = 1.0
+            unit_vectors = np.zeros((size, len(chunk := needed[start : start + step])))
+            unit_vectors[chunk, np.arange(len(chunk))] = 1.0
             own = place_of_pair // step == start // step
-            result[missing[own]] = self.factor.solve(units)[other[own], place_of_pair[own] - start]
+            result[missing[own]] = self.factor.solve(unit_vectors)[other[own], place_of_pair[own] - start]
         return result
 
     def _factor(self, second: np.ndarray) -> SparseCholesky:
+        """The factor of ``H = Z'WZ + Q``, whose entries are linear in ``W``, which is ``second``."""
         hessian = self.component.sparse_hessian
         values = np.zeros(len(hessian.times))
         for precision, places in zip(self.precisions, hessian.of_precisions, strict=True):
