@@ -1,10 +1,14 @@
 """The covariance of totals given the parameters, beyond the part that is linear in the latent values.
 
-Two points whose predictors have covariance ``c`` add ``slope_i slope_j (exp(b c) - 1) / b``, with ``b`` the product
-of their bends. That is exact for the exponential and the identity, and right to second order for other functions.
-Every pair would cost the square of the points, so the sum is over two independent stratified samples, drawn in
-proportion to slope from a fixed seed. Each point's pair with itself is thus sampled too; the estimate is unbiased,
-and moves an SE by about 1%.
+Points i and j, whose predictors have covariance ``c``, add to the covariance of two totals
+
+    w_i w_j slope_i slope_j ((exp(b c) - 1) / b - c_linear),      b = curvature_i curvature_j
+
+where a curvature is ``h'' / h'``, and ``c_linear`` is the part of ``c`` that comes through the latent values, which
+the delta method has counted. That is exact for the exponential and the identity, and right to second order for other
+functions. Every pair would cost the square of the points, so the sum is over two independent stratified samples,
+drawn in proportion to slope from a fixed seed. Each point's pair with itself is thus sampled too; the estimate is
+unbiased, and moves an SE by about 1%.
 """
 
 from collections.abc import Callable, Sequence
@@ -72,7 +76,9 @@ class PairSamples:
     ) -> "PairSamples":
         has_remainder = any(e.projection.remainder and e.projection.remainder.is_shared for e in example.effects)
         size = np.linalg.norm(slopes, axis=0)
-        shares = np.abs(weights) * size * bool(has_remainder or curvatures.any())
+        shares = np.abs(weights) * size
+        if not (has_remainder or curvatures.any()):  # The totals are linear, so no pair adds anything.
+            shares = np.zeros_like(shares)
         importance = (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
         random, samples = np.random.default_rng(0), []
         for n in _SAMPLE_SIZES if has_remainder or len(weights) > 1 else _SMOOTH_SAMPLE_SIZES:
@@ -107,18 +113,20 @@ def extra_covariance(mode: Mode, all_pairs: Sequence[PairSamples | None]) -> np.
 
 
 def _paired(left: _Sample, across: np.ndarray, right: _Sample, with_remainder: bool) -> np.ndarray:
-    """``across`` is the covariance of the latent values with the left points."""
+    """The module's sum over pairs. ``across`` is the covariance of the latent values with the left points."""
     result = np.zeros((len(right.weights), len(left.weights)))
     for start in range(0, len(right.numbers), _COLUMNS_AT_ONCE):
         chunk = slice(start, start + _COLUMNS_AT_ONCE)
         own = right.take(chunk)
-        whole = linear = (own.design if with_remainder else right.design[chunk]) @ across
-        for a, b in zip(left.prediction.effects, own.prediction.effects, strict=True) if with_remainder else ():
-            if b.projection.remainder and b.projection.remainder.is_shared:
-                between = b.projection.remainder.covariance(a.projection.remainder)
-                whole = whole + between * np.outer(own.directions[b.predictor], left.directions[b.predictor])
-        curvatures = np.outer(_off_zero(own.curvatures), _off_zero(left.curvatures))
-        result += own.weights @ (np.expm1(whole * curvatures) / curvatures - linear) @ left.weights.T
+        c = c_linear = (own.design if with_remainder else right.design[chunk]) @ across
+        for first, second in (
+            zip(left.prediction.effects, own.prediction.effects, strict=True) if with_remainder else ()
+        ):
+            if second.projection.remainder and second.projection.remainder.is_shared:
+                between = second.projection.remainder.covariance(first.projection.remainder)
+                c = c + between * np.outer(own.directions[second.predictor], left.directions[second.predictor])
+        b = np.outer(_off_zero(own.curvatures), _off_zero(left.curvatures))
+        result += own.weights @ (np.expm1(c * b) / b - c_linear) @ left.weights.T
     return result
 
 
@@ -132,12 +140,15 @@ def _without_negative_variance(matrix: np.ndarray) -> np.ndarray:
     if not np.isfinite(matrix).all():
         return matrix
     scale = np.outer(scale, scale)
-    values, vectors = np.linalg.eigh(np.divide(matrix, scale, out=np.zeros_like(matrix), where=scale > 0))
-    return (vectors * np.maximum(values, 0.0)) @ vectors.T * scale
+    eigenvalues, eigenvectors = np.linalg.eigh(np.divide(matrix, scale, out=np.zeros_like(matrix), where=scale > 0))
+    return (eigenvectors * np.maximum(eigenvalues, 0.0)) @ eigenvectors.T * scale
 
 
 def _drawn(importance: np.ndarray, n: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Some points, and how many points each stands for."""
+    """One point from each of ``n`` strata of equal importance, and how many points each stands for.
+
+    That is ``times drawn * total importance / (n importance)``. If there are few points, all are taken once.
+    """
     if np.count_nonzero(importance) <= max(n, _SAMPLE_SIZES[0]):
         return (numbers := np.flatnonzero(importance)), np.ones(len(numbers))
     cumulative = np.cumsum(importance)

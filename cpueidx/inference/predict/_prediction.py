@@ -109,7 +109,10 @@ class Prediction:
 
     @cached_property
     def covariance(self) -> np.ndarray:
-        """Between the predictors of each point, of shape (predictors, predictors, points)."""
+        """Between the predictors of each point, of shape (predictors, predictors, points).
+
+        With ``B`` the effects' designs at the point, it is ``C = B H^-1 B'`` plus the variance of any remainder.
+        """
         result = np.zeros((len(self.mean), *self.mean.shape))
         for a, b in product(self.effects, repeat=2):
             result[a.predictor, b.predictor] += self.mode.covariance_at(a.design, a.span, b.design, b.span)
@@ -130,7 +133,11 @@ class Prediction:
         return self._settled(differentiate(function, self.mean, self.points.data))
 
     def expected(self, function: RowFunction) -> Derivatives:
-        """The means of the function and its derivatives over the latent values."""
+        """The means of the function ``h`` and its derivatives over ``eta ~ N(posterior_mean, C)``.
+
+        If ``h = exp(slopes' eta)``, which shows as ``h'' h = h' h'^T``, each is its value at the mean times the
+        lognormal factor ``exp(slopes' C slopes / 2)``. Any other function is averaged by quadrature.
+        """
         central = self._settled(differentiate(function, self.posterior_mean, self.points.data))
         varying = sorted({effect.predictor for effect in self.effects})
         if not varying:
@@ -138,7 +145,6 @@ class Prediction:
         value, first, second = central.value, central.first, central.second
         if np.allclose(second * value, first[:, None] * first, rtol=1e-12, atol=0.0, equal_nan=True):
             slopes = np.divide(first, value, out=np.zeros_like(first), where=value != 0)
-            # The exponential of a linear function has the lognormal's mean.
             factor = np.exp(0.5 * np.einsum("kn,kln,ln->n", slopes, self.covariance, slopes))
             return Derivatives(value * factor, first * factor, second * factor, central.third)
         return self._by_quadrature(function, varying)
@@ -149,7 +155,11 @@ class Prediction:
         return rows.value, self._standard_error(rows.first) if with_se else np.nan
 
     def _standard_error(self, first: np.ndarray) -> np.ndarray:
-        """Of a function with these derivatives, by the delta method over parameters and latent values."""
+        """Of a function with these derivatives, by the delta method over parameters and latent values.
+
+        jacobian = first' d eta / d parameters                  directly, through the mode, and through B
+        variance = jacobian V jacobian' + first' C first        V is the parameters' covariance
+        """
         jacobian = np.zeros((self.mean.shape[1], len(self.optimum.covariance)))
         for design, span, slope in zip(self.points.designs, self.optimum.spans, first, strict=True):
             jacobian[:, span] = design.to_array() * slope[:, None]
@@ -164,15 +174,20 @@ class Prediction:
         return np.sqrt(np.maximum(variance, 0.0))
 
     def log_predictive_density(self, log_density: RowFunction, data: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Of each point's own data, averaged over its latent values by a Laplace approximation of its own."""
-        variances, axes = np.linalg.eigh(self.covariance.transpose(2, 0, 1))
-        roots = axes * np.sqrt(np.maximum(variances, 0.0))[:, None, :]
+        """Of each point's own data, averaged over its latent values by a Laplace approximation of its own.
+
+        With ``roots roots' = C`` and ``F(z) = log_density(mean + roots z) - z'z / 2``, it is ``F - log|-F''| / 2`` at
+        the maximum of ``F``.
+        """
+        variances, eigenvectors = np.linalg.eigh(self.covariance.transpose(2, 0, 1))
+        roots = eigenvectors * np.sqrt(np.maximum(variances, 0.0))[:, None, :]
         value, log_determinant = maximise_rows(log_density, self.mean, roots, data)
         return np.where(self.points.undefined, np.nan, value - 0.5 * log_determinant)
 
     def _by_quadrature(self, function: RowFunction, varying: list[int]) -> Derivatives:
-        variances, axes = np.linalg.eigh(self.covariance[np.ix_(varying, varying)].transpose(2, 0, 1))
-        roots = axes * np.sqrt(np.maximum(variances, 0.0))[:, None, :]
+        """Gauss-Hermite quadrature: ``E h = sum_k weight_k h(posterior_mean + roots node_k)``, ``roots roots' = C``."""
+        variances, eigenvectors = np.linalg.eigh(self.covariance[np.ix_(varying, varying)].transpose(2, 0, 1))
+        roots = eigenvectors * np.sqrt(np.maximum(variances, 0.0))[:, None, :]
         nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
         sums: list[Any] = [0.0, 0.0, 0.0]
         for picks in map(list, product(range(_QUADRATURE_NODES), repeat=len(varying))):

@@ -12,22 +12,25 @@ def maximise_rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Maximise ``log_density(centre + roots @ z) - z'z / 2`` row by row, by Newton's method.
 
+        slope = roots' first - z
+        step  = (I - roots' second roots)^-1 slope       with each eigenvalue made positive, and at least 0.5
+
     ``roots`` has shape (rows, predictors, z). Returns the maxima and the log determinants of their Hessians.
     """
     standard = np.zeros(roots.shape[::2])
     value, log_determinant = np.empty((2, len(roots)))
     moving = np.arange(len(roots))
     for _ in range(200):
-        own, z = roots[moving], standard[moving]
-        at = centre[:, moving] + np.einsum("nkj,nj->kn", own, z)
-        rows = differentiate(log_density, at, {name: values[moving] for name, values in data.items()})
-        curvatures, turns = np.linalg.eigh(-own.transpose(0, 2, 1) @ rows.second.transpose(2, 0, 1) @ own)
+        root, z = roots[moving], standard[moving]
+        eta = centre[:, moving] + np.einsum("nkj,nj->kn", root, z)
+        rows = differentiate(log_density, eta, {name: values[moving] for name, values in data.items()})
+        curvatures, eigenvectors = np.linalg.eigh(-root.transpose(0, 2, 1) @ rows.second.transpose(2, 0, 1) @ root)
         curvatures = np.maximum(np.abs(1.0 + curvatures), 0.5)
-        slope = np.einsum("nkj,kn->nj", own, rows.first) - z
-        step = np.einsum("nja,na->nj", turns, np.einsum("nma,nm->na", turns, slope) / curvatures)
+        slope = np.einsum("nkj,kn->nj", root, rows.first) - z
+        step = np.einsum("nja,na->nj", eigenvectors, np.einsum("nma,nm->na", eigenvectors, slope) / curvatures)
         value[moving], log_determinant[moving] = rows.value - 0.5 * (z**2).sum(axis=1), np.log(curvatures).sum(axis=1)
-        reach = np.abs(np.einsum("nkj,nj->nk", own, step)).max(axis=1, keepdims=True)
-        standard[moving] += step / np.maximum(reach, 1.0)
+        largest_change = np.abs(np.einsum("nkj,nj->nk", root, step)).max(axis=1, keepdims=True)
+        standard[moving] += step / np.maximum(largest_change, 1.0)
         moving = moving[np.einsum("nj,nj->n", step, slope) > 1e-12]
         if not len(moving):
             break

@@ -35,10 +35,18 @@ class Request:
 def weighted_totals(optimum: Optimum, requests: Iterable[Request], correction: str) -> tuple[np.ndarray, np.ndarray]:
     """Every total in turn, and their covariance, allowing in one of three ways for unknown latent values.
 
-    ``none`` puts in their mode. ``mean`` takes the mean over a Gaussian that has their posterior mean, which
-    skewness shifts from the mode. ``epsilon`` is the derivative of the Laplace approximation by a tilt in the total,
-    which is the same to second order.
-    A total that is not a number spoils only its own row and column.
+    A total is ``T = sum_i w_i h(eta_i)``. At the mode, point i has predictors ``m_i`` with covariance ``C_i``, and
+    skewness moves their mean by ``delta_i``. With ``s = dT/du``, the slopes by the latent values:
+
+        none      T = sum_i w_i h(m_i)
+        mean      T = sum_i w_i E h(eta_i),  eta_i ~ N(m_i + delta_i, C_i)
+        epsilon   T = sum_i w_i (h(m_i) + tr(h''(m_i) C_i) / 2) + s' skewness_shift
+
+        covariance = s' H^-1 s + extra_covariance + jacobian V jacobian'
+
+    ``V`` is the parameters' covariance, and the jacobian is ``dT/d parameters``, through the mode too. ``none`` has no
+    extra covariance. ``epsilon`` is the derivative of the Laplace approximation by a tilt in the total, and agrees
+    with ``mean`` to second order. A total that is not a number spoils only its own row and column.
     """
     with one_thread():
         sums = [_Sums(optimum, request, correction) for request in requests]
@@ -99,7 +107,7 @@ class _Sums:
                 if weights.any():
                     self._add(total, prediction, weights * rows.first, weights * rows.second)
             if prediction.effects:
-                shapes.append(self._shape(prediction, rows))
+                shapes.append(self._slopes_and_curvatures(prediction, rows))
         self.pairs: PairSamples | None = None
         if self.mode and correction != "none":
             slopes, curvatures = (np.concatenate(parts, axis=-1) for parts in zip(*shapes, strict=True))
@@ -116,16 +124,22 @@ class _Sums:
         if self.correction == "epsilon":
             self.epsilon[total] += 0.5 * float(np.einsum("kln,kln->", second, prediction.covariance))
 
-    def _shape(self, prediction: Prediction, rows: Derivatives) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's slope by the predictors that vary, and its bend along that slope, per unit of slope."""
+    def _slopes_and_curvatures(self, prediction: Prediction, rows: Derivatives) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's slopes ``h'`` by the predictors that vary, and its curvature per unit of slope.
+
+        Along the direction ``d = h' / |h'|``, that is ``d' h'' d / |h'|``. Only the correction ``mean`` uses it.
+        """
         varying = np.isin(np.arange(len(rows.first)), [effect.predictor for effect in prediction.effects])
         slopes = rows.first * varying[:, None]
+        if self.correction != "mean":
+            return slopes, np.zeros(slopes.shape[1])
         size = np.linalg.norm(slopes, axis=0)
         direction = np.divide(slopes, size, out=np.zeros_like(slopes), where=size > 0)
-        curvature = np.einsum("kn,kln,ln->n", direction, rows.second, direction) * (self.correction == "mean")
+        curvature = np.einsum("kn,kln,ln->n", direction, rows.second, direction)
         return slopes, np.divide(curvature, size, out=np.zeros_like(size), where=size > 0)
 
     def _add_through_means(self, total: int, prediction: Prediction, first: np.ndarray) -> None:
+        """With an effect ``B u`` at the points, add ``dT/du = B' first``, and ``dT/dpsi = first' (dB/dpsi) u``."""
         mode = prediction.mode
         if self.mode is None:
             self.mode, self.by_latent_values = mode, np.zeros((len(self.estimates), mode.component.n_latent))
@@ -137,6 +151,12 @@ class _Sums:
                 self.by_parameters[total, effect.places] += remainder.mean_derivatives(values) @ slope
 
     def _add_through_variances(self, total: int, prediction: Prediction, second: np.ndarray) -> None:
+        """Add the total's derivatives through each point's covariance, ``C = B H^-1 B'`` plus any remainder's variance.
+
+        For a normal ``eta``, ``d E h / dC = E h'' / 2``. So a change in ``H^-1`` changes the total by
+        ``tr(M dH^-1) / 2``, with ``M = B' diag(second) B``, whose blocks are kept. ``B`` and the remainder change with
+        the effect's own parameters.
+        """
         mode, blocks = prediction.mode, self.by_covariance[total]
         for a, b in product(prediction.effects, repeat=2):
             curvature, key = second[a.predictor, b.predictor], (a.span.start, b.span.start)
