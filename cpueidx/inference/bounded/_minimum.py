@@ -1,7 +1,7 @@
 """Minimising a function of a few dozen bounded parameters, given its exact gradient.
 
 Each round takes the Hessian by differences of the gradient, then quasi-Newton steps within a trust box. A round's
-first step is thus Newton's, and its foretold gain says whether the search is over.
+first step is thus Newton's, and its predicted gain says whether the search is over.
 """
 
 import logging
@@ -27,9 +27,10 @@ _LEAST_CURVATURE = 1e-6
 
 @dataclass(frozen=True)
 class Box:
-    """Bounds, and the working scale on which a step of 1 is a large one: the log, for what cannot be negative.
+    """Bounds, and the working scale on which a step of 1 is a large one.
 
-    A small ``shift`` keeps the log's slope alive near zero.
+    working = log(value + shift)      for what cannot be negative; the shift keeps a slope at zero
+    working = value / unit            for the rest
     """
 
     lower: np.ndarray
@@ -121,26 +122,32 @@ class _Search:
     ) -> None:
         self._objective, self._box, self._on_step, self.n_gradients = objective, box, on_step, 0
         self._lower, self._upper, self.point = map(box.working, (box.lower, box.upper, start))
-        self._free = (self._upper > self._lower) & (True if is_fixed is None else ~is_fixed)
+        self._free = self._upper > self._lower
+        if is_fixed is not None:
+            self._free &= ~is_fixed
         self.value, self._gradient = self._evaluate(self.point)
 
     def convex_hessian(self) -> Cholesky:
         """Among the free parameters, with its eigenvalues made positive. Those pressed on a bound stand apart."""
         room = np.where(self._gradient > 0, self.point - self._lower, self._upper - self.point)
-        loose, rows = np.flatnonzero(self._free & (room > 1e-9)), []
-        for k in loose:
+        inactive, rows = np.flatnonzero(self._free & (room > 1e-9)), []
+        for k in inactive:
             length = _DIFFERENCE if self.point[k] + _DIFFERENCE < self._upper[k] else -_DIFFERENCE
             gradient = self._evaluate(self.point + length * (np.arange(len(room)) == k))[1]
-            rows.append(np.nan_to_num(gradient - self._gradient)[loose] / length)
-        matrix, own = np.diag(np.abs(self._gradient)), np.reshape(rows, (len(loose), len(loose)))
+            rows.append(np.nan_to_num(gradient - self._gradient)[inactive] / length)
+        matrix, own = np.diag(np.abs(self._gradient)), np.reshape(rows, (len(inactive), len(inactive)))
         scale = np.sqrt(np.maximum(np.abs(own.diagonal()), 1.0))
-        sizes, axes = np.linalg.eigh(0.5 * (own + own.T) / np.outer(scale, scale))
-        axes *= scale[:, None]
-        matrix[np.ix_(loose, loose)] = (axes * np.abs(sizes)) @ axes.T
+        eigenvalues, eigenvectors = np.linalg.eigh(0.5 * (own + own.T) / np.outer(scale, scale))
+        eigenvectors *= scale[:, None]
+        matrix[np.ix_(inactive, inactive)] = (eigenvectors * np.abs(eigenvalues)) @ eigenvectors.T
         return self._factor(matrix[np.ix_(self._free, self._free)] + _LEAST_CURVATURE * np.eye(self._free.sum()))
 
     def step(self, model: Cholesky, radius: float) -> tuple[np.ndarray, float]:
-        """The best step of the free parameters within the bounds and the radius, and the gain that it foretells."""
+        """The best step of the free parameters within the bounds and the radius, and the gain that it predicts.
+
+        With the working Hessian ``L L'``, the gain is ``-gradient' step - |L' step|^2 / 2``. Within limits, its maximum
+        is the bounded least-squares solution that brings ``L' step`` nearest to that of Newton's step.
+        """
         if not self._free.any():
             return np.zeros(0), 0.0
         gradient = self._gradient[self._free]
@@ -151,19 +158,23 @@ class _Search:
         return step, float(-gradient @ step - 0.5 * np.sum((model.lower.T @ step) ** 2))
 
     def descend(self, model: Cholesky) -> None:
+        """Quasi-Newton steps in a trust box, whose radius follows the ratio of the actual gain to the predicted one."""
         radius = 1.0
         for _ in range(40 + 5 * self._free.sum()):
-            step, foretold = self.step(model, radius)
-            if foretold < 0.01 * _TOLERANCE or radius < 1e-9:
+            step, predicted = self.step(model, radius)
+            if predicted < 0.01 * _TOLERANCE or radius < 1e-9:
                 return
             point = self.point.copy()
             point[self._free] += step
             value, gradient = self._evaluate(point)
-            share, length = (self.value - value) / foretold, np.abs(step).max()
-            radius = length / 3 if share < 0.1 else min(max(radius, 2.0 * length), 2.0) if share > 0.6 else radius
-            if share > -10.0:
+            ratio, length = (self.value - value) / predicted, np.abs(step).max()
+            if ratio < 0.1:
+                radius = length / 3
+            elif ratio > 0.6:
+                radius = min(max(radius, 2.0 * length), 2.0)
+            if ratio > -10.0:
                 model = self._factor(bfgs_update(model, step, (gradient - self._gradient)[self._free]))
-            if share > 0:
+            if ratio > 0:
                 self.point, self.value, self._gradient = point, value, gradient
                 self._on_step(self._box.natural(point), value)
 

@@ -55,7 +55,15 @@ class Cholesky:
 
 
 class ArrowCholesky(Cholesky):
-    """For a matrix that is diagonal within one span, as a random intercept makes it: only the rest is factored."""
+    """For a matrix that is diagonal within one span, as a random intercept makes it: only the rest is factored.
+
+    With ``D`` that diagonal, ``A`` the rest, and ``B`` the border between them:
+
+        ratios      = B D^-1
+        complement  = A - B D^-1 B'                      the Schur complement
+        log|matrix| = log|complement| + log|D|
+        solve(r)    : x_rest = complement^-1 (r_rest - ratios r_span),  x_span = D^-1 r_span - ratios' x_rest
+    """
 
     def __init__(self, matrix: np.ndarray, span: slice) -> None:
         self._matrix, self._span, self._rest = matrix, span, np.r_[: span.start, span.stop : len(matrix)]
@@ -106,7 +114,11 @@ def ridged_cholesky(matrix: np.ndarray) -> tuple[Cholesky, float]:
 
 
 def independent_columns(gram: np.ndarray, tolerance: float = 1e-11) -> np.ndarray:
-    """Mark the columns of ``X``, given ``X'X``, that are not combinations of earlier ones."""
+    """Mark the columns of ``X``, given ``X'X``, that are not combinations of earlier ones.
+
+    With the columns scaled to length 1, a column's squared Cholesky pivot is ``1 - R^2`` of its regression on those
+    before it. It is aliased if that is below the tolerance.
+    """
     norms = np.sqrt(gram.diagonal())
     kept = norms > 0
     columns = np.flatnonzero(kept)

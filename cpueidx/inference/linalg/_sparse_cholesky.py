@@ -9,7 +9,11 @@ from ._elimination import Elimination
 class SparseCholesky:
     """Of the matrix with these values in the plan's pattern. Raises ``LinAlgError`` unless it is positive definite.
 
-    Each front keeps the inverse of its triangle of the factor, so that a solve is all multiplication.
+    A front has its own variables (1) and the later ones that they touch (2). With its children's updates added in:
+
+        L11 L11' = A11                ``square`` keeps L11^-1, so that a solve is all multiplication
+        L21      = A21 L11'^-1        ``below``
+        update   = A22 - L21 L21'     which goes to its parent
     """
 
     def __init__(self, plan: Elimination, values: np.ndarray) -> None:
@@ -46,11 +50,18 @@ class SparseCholesky:
         return self._backward(values)
 
     def draw(self, random: np.random.Generator) -> np.ndarray:
-        """A normal vector whose precision is the matrix."""
+        """A normal vector whose precision is the matrix: ``L'^-1 z``, for a standard normal ``z``."""
         return self._backward(random.standard_normal(len(self.plan.order)))
 
     def selected_inverse(self) -> np.ndarray:
-        """The inverse's values in the pattern, by Takahashi's recurrence from the last front to the first."""
+        """The inverse's values in the pattern, by Takahashi's recurrence from the last front to the first.
+
+        With ``S`` the inverse, whose block ``later = S22`` the parent has found:
+
+            ratios  = -L21 L11^-1
+            between = S21 = S22 ratios
+            own     = S11 = (L11 L11')^-1 + ratios' S21
+        """
         plan = self.plan
         storage = np.empty(plan.n_stored)
         known: dict[int, np.ndarray] = {}
