@@ -70,7 +70,9 @@ class Block:
             self.refuse(f"{key!r} is missing. Add it.")
         words = self._written.values[key]
         if not words or count not in (None, len(words)):
-            wanted = "some" if count is None else f"{count:,}{f': {why}' * bool(why)}"
+            wanted = "some" if count is None else f"{count:,}"
+            if why and count is not None:
+                wanted += f": {why}"
             self.refuse(f"{key} has {counted(len(words), 'value')}, but needs {wanted}.", key)
         return words
 

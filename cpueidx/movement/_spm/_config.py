@@ -176,7 +176,7 @@ class Config:
             quirk = "the look back to the spawners stops at the start of the last phase"
             self.block_of[id(recruitment)].depends(is_short, quirk, "ssb_offset")
         for quirk, places in self.bugs.items():
-            others = f" and {len(places) - 1} more" * (len(places) > 1)
+            others = f" and {len(places) - 1} more" if len(places) > 1 else ""
             warn(f"{places[0]}{others}: a bug of SPM's is kept, so that results match: {quirk}.")
         if self.n_rescaled:
             remark(f"As in SPM, the proportions at age of {counted(self.n_rescaled, 'area')} are scaled to sum to 1.")

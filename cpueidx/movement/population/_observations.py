@@ -73,7 +73,7 @@ class Observation(Component):
         for area, values in self.observed.items():
             self._require(np.size(values) == n_bins, f"the area {area!r} needs {n_bins} values.", "observed")
             error = self.errors.get(area, ()) if isinstance(self.errors, Mapping) else self.errors
-            sizes = "one error value" + f", or {n_bins}" * (n_bins > 1 and not is_joint)
+            sizes = f"one error value, or {n_bins}" if n_bins > 1 and not is_joint else "one error value"
             self._require(np.size(error) in (1, 1 if is_joint else n_bins), f"{area!r} needs {sizes}.", "errors")
         self._check_values(*self._arrays())
 

@@ -108,7 +108,7 @@ class BevertonHolt(Recruitment):
     def _check(self, population: Any) -> None:
         super()._check(population)
         suited = [own.name for own in population.quantities if own.by_cell == self._is_local]
-        self._require_among("spawners", [self.spawners], suited, "quantity" + " by cell" * self._is_local)
+        self._require_among("spawners", [self.spawners], suited, "quantity by cell" if self._is_local else "quantity")
         self._require(population.phases, "it needs a phase, to find the unfished stock.")
         phases = [phase.name for phase in population.phases]
         self._require_among("unfished_phase", filter(None, [self.unfished_phase]), phases, "phase")

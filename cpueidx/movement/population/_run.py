@@ -76,7 +76,8 @@ class Run:
         for process, (score, count) in zip(self._world.limited, self._results["shortfalls"], strict=True):
             penalty = getattr(process, "penalty", None)
             named = ("penalty", f"{penalty._label}({process._label})") if penalty else ("shortfall", process._label)
-            rows += [(*named, score, int(count))] * bool(count)
+            if count:
+                rows.append((*named, score, int(count)))
         return pd.DataFrame(rows, columns=["part", "name", "score", "count"]).astype({"score": float, "count": int})
 
     @cached_property
