@@ -6,7 +6,7 @@ from importlib import import_module
 
 import pytest
 
-PACKAGES = ["logbook", "movement", "movement.preferences", "movement.population", "simulation"]
+PACKAGES = ["diagnostics", "logbook", "movement", "movement.preferences", "movement.population", "simulation"]
 UNDESCRIBED = {"PreferenceCPUE", "SpatialPopulationModel", "Survey", "read_habitat"}
 
 

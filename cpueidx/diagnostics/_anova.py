@@ -10,8 +10,20 @@ from ..io import as_sets, labels, numbers, require_columns, require_valid, resol
 def bait_loss_anova(sets: pd.DataFrame, *, by: str = "stratum", min_hooks: int | None = None) -> pd.DataFrame:
     """A one-way ANOVA, for each year, of the share of sampled hooks that lost their bait.
 
-    The table has ``year``, ``df``, ``sum_of_squares``, ``residual_df``, ``residual_sum_of_squares``, ``f`` and
-    ``p_value``.
+    Parameters
+    ----------
+    sets : pandas.DataFrame
+        The sets, with ``year``, the counts of hook condition, and the column ``by``.
+    by : str, default "stratum"
+        The column whose levels are compared.
+    min_hooks : int, optional
+        Leave out sets with fewer sampled hooks.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``year``, with ``df``, ``sum_of_squares``, ``residual_df``, ``residual_sum_of_squares``, ``f``
+        and ``p_value``.
     """
     from statsmodels.regression.linear_model import OLS
 

@@ -16,11 +16,24 @@ def compare_models(
     *,
     sort_by: str = "bic",
 ) -> pd.DataFrame:
-    """Fit a copy of each candidate to the same sets, and rank them by ``"bic"`` or ``"aic"``.
+    """Fit a copy of each candidate to the same sets, and rank them by an information criterion.
 
     A set that any candidate must leave out is left out of all, since likelihoods of different data do not compare.
-    The table has ``model``, ``n_sets``, ``n_parameters``, ``log_likelihood``, ``aic``, ``delta_aic``, ``bic``,
-    ``delta_bic`` and ``converged``.
+
+    Parameters
+    ----------
+    candidates : dict or iterable of estimators
+        Models of the same observations, by name or else named by their ``repr``. They need not be fitted.
+    sets : pandas.DataFrame
+        The data to which each is fitted.
+    sort_by : {"bic", "aic"}, default "bic"
+        The criterion by which they are ranked.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each ``model``, best first, with ``n_sets``, ``n_parameters``, ``log_likelihood``, ``aic``,
+        ``delta_aic``, ``bic``, ``delta_bic`` and ``converged``.
     """
     require_choice("sort_by", sort_by, ("aic", "bic"))
     named = dict(candidates) if isinstance(candidates, Mapping) else {repr(c): c for c in candidates}

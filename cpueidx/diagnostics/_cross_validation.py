@@ -23,12 +23,30 @@ def cross_validate(
 ) -> Diagnostic:
     """Refit a fitted model without each fold in turn, and score that fold.
 
-    ``by`` is ``"row"``, ``"block"`` for squares of ``block_km`` (by default a fifth of the domain's width), or a
-    column such as ``"vessel"`` or ``"year"`` whose levels stay whole. A held-out level of a fixed factor has no
-    estimate, so its sets' predictions are averaged over the fitted levels; ``n_new_level`` counts those sets.
+    A held-out level of a fixed factor has no estimate, so its sets' predictions are averaged over the fitted levels;
+    ``n_new_level`` counts those sets.
 
-    A row has ``fold`` (the last is ``all``), ``n_sets``, ``n_new_level``, the mean ``log_density`` (higher is better)
-    with its ``se``, the ``rmse`` of the catch, and a ``note`` on any trouble.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    by : str, default "row"
+        What goes whole into a fold: each ``"row"``, each square ``"block"`` of space, or each level of a column such as
+        ``"vessel"`` or ``"year"``.
+    n_folds : int, default 5
+        The number of folds. There are fewer if there are fewer groups.
+    block_km : float, optional
+        The side of a block, in km. The default is a fifth of the domain's width.
+    seed : int or numpy.random.Generator, default 0
+        The seed of the random assignment to folds.
+    n_jobs : int, optional
+        The number of processes. With None, an enclosing ``joblib.parallel_config`` decides.
+
+    Returns
+    -------
+    Diagnostic
+        A row has ``fold`` (the last is ``all``), ``n_sets``, ``n_new_level``, the mean ``log_density`` (higher is
+        better) with its ``se``, the ``rmse`` of the catch, and a ``note`` on any trouble.
     """
     fit = model._observed()
     fit.expected()  # refuses an estimator with no model

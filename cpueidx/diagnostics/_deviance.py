@@ -12,6 +12,16 @@ def deviance_explained(model: Diagnosable) -> float:
     """One less the model's deviance over that of intercepts and offsets alone, with the same dispersion, as in R.
 
     Random intercepts, smooths and fields count as explaining deviance.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+
+    Returns
+    -------
+    float
+        The share of the null deviance that the model explains.
     """
     fit = model._fitted()
     family, formulas, n_sets = fit.family, fit.model.formulas, len(fit.sets)

@@ -15,10 +15,20 @@ _N_BINS = 10
 def influence(model: Diagnosable) -> Diagnostic:
     """How much each term's mix of sets raised or lowered each year's nominal rate.
 
-    A row has a ``term`` and a ``year``; ``log_influence``, the year's mean of the term's effect less that of all sets;
-    and ``influence``, its exponential. Two columns sum up the term: ``overall``, ``exp(mean |log_influence|) - 1``,
-    and ``trend``, ``exp(slope a year) - 1``. In two-part and hook models, effects are on the catch's size and on the
-    target's rate. Sets at a level with no catch have no finite effect, and are left out.
+    In two-part and hook models, effects are on the catch's size and on the target's rate. Sets at a level with no catch
+    have no finite effect, and are left out.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+
+    Returns
+    -------
+    Diagnostic
+        A row has a ``term`` and a ``year``; ``log_influence``, the year's mean of the term's effect less that of all
+        sets; and ``influence``, its exponential. Two columns sum up the term: ``overall``, ``exp(mean |log_influence|)
+        - 1``, and ``trend``, ``exp(slope a year) - 1``.
     """
     fit, tables = model._fitted(), []
     for name, effect in _effects(fit).items():
@@ -33,8 +43,18 @@ def influence(model: Diagnosable) -> Diagnostic:
 def coefficient_distribution(model: Diagnosable, term: str) -> Diagnostic:
     """The coefficient-distribution-influence plot of a term: its effects, where each year's sets fell, and the result.
 
-    A numeric covariate is cut into ten bins. A row has a ``level`` with its centred ``effect`` and that effect's
-    ``se``, then a ``year`` with the ``share`` of its sets at that level and the term's ``log_influence`` that year.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    term : str
+        A term of the formula other than the year, such as ``"vessel"``. A numeric covariate is cut into ten bins.
+
+    Returns
+    -------
+    Diagnostic
+        A row has a ``level`` with its centred ``effect`` and that effect's ``se``, then a ``year`` with the ``share``
+        of its sets at that level and the term's ``log_influence`` that year.
     """
     fit = model._fitted()
     terms = {term_label(own): own for own in varying_terms(fit)}

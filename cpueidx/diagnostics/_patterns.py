@@ -19,7 +19,20 @@ _MAX_TREE_LEVELS = 60
 
 
 def residual_plots(model: Diagnosable, *, seed: Any = 0) -> Diagnostic:
-    """Each set's ``line``, ``year``, ``observed`` and ``fitted`` catch, and ``quantile`` and ``pearson`` residuals."""
+    """Plots of the randomised quantile residuals, with a table of each set's residuals.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    seed : int or numpy.random.Generator, default 0
+        The seed of the residuals' random draws.
+
+    Returns
+    -------
+    Diagnostic
+        Each set's ``line``, ``year``, ``observed`` and ``fitted`` catch, and ``quantile`` and ``pearson`` residuals.
+    """
     fit = model._observed()
     columns = {"line": row_numbers(fit.sets), "year": fit.set_years, "observed": fit.data["y"]}
     columns["fitted"] = fit.expected().mean()
@@ -30,10 +43,24 @@ def residual_plots(model: Diagnosable, *, seed: Any = 0) -> Diagnostic:
 
 
 def morans_i(model: Diagnosable, *, n_neighbours: int = 8, seed: Any = 0) -> Diagnostic:
-    """Are residuals alike at neighbouring positions within a year? If so, the model's intervals are too narrow.
+    """Moran's I: are residuals alike at neighbouring positions within a year?
 
-    Sets at one position are pooled. The table has ``year``, ``n_positions``, ``morans_i``, and with no pattern its
-    ``expected`` value and ``sd``, then a one-sided ``p_value``. Years with under five positions have no value.
+    If so, the model's intervals are too narrow. Sets at one position are pooled.
+
+    Parameters
+    ----------
+    model : estimator
+        An estimator that was fitted to sets with positions.
+    n_neighbours : int, default 8
+        The number of nearest positions that count as neighbours, up to half of a year's.
+    seed : int or numpy.random.Generator, default 0
+        The seed of the residuals' random draws.
+
+    Returns
+    -------
+    Diagnostic
+        A row has ``year``, ``n_positions``, ``morans_i``, and with no pattern its ``expected`` value and ``sd``, then a
+        one-sided ``p_value``. Years with under five positions have no value.
     """
     if n_neighbours < 1:
         raise InputError(f"n_neighbours is {n_neighbours}, but must be at least 1.")
@@ -65,9 +92,24 @@ def residual_tree(
 ) -> Diagnostic:
     """A regression tree of the residuals on year, position, the model's covariates and any others named.
 
-    It finds interactions and covariates that the model has missed. Its size is the smallest that cross-validates
-    within one SE of the best, so a single leaf means that it found nothing. The table has a row for each leaf:
-    ``rule``, ``n_sets``, ``mean_residual`` and ``se``.
+    It finds interactions and covariates that the model has missed. Its size is the smallest that cross-validates within
+    one SE of the best, so a single leaf means that it found nothing.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    covariates : sequence of str, default ()
+        Further columns of the sets on which the tree may split.
+    max_leaves : int, default 8
+        The most leaves that it may have.
+    seed : int, default 0
+        The seed of the residuals' random draws, the folds and the tree.
+
+    Returns
+    -------
+    Diagnostic
+        A row for each leaf, with its ``rule``, ``n_sets``, ``mean_residual`` and ``se``.
     """
     from sklearn.model_selection import KFold, cross_val_predict
     from sklearn.tree import DecisionTreeRegressor

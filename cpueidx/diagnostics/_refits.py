@@ -19,10 +19,23 @@ from ._result import Diagnosable, Diagnostic
 def step_indices(model: Diagnosable, *, n_jobs: int | None = None, **index_options: Any) -> Diagnostic:
     """The index refitted as each term is added, in the formula's order, and then any field.
 
-    A row has a ``step`` and a ``year``; ``index``, scaled to a geometric mean of 1 as influ does, with bounds
-    ``lower`` and ``upper`` at two SEs; and that step's ``n_parameters``, ``log_likelihood``, ``aic``,
-    ``deviance_explained`` and ``converged``. The first step is the unstandardised mean by year, geometric if there
-    are no zeros. ``index_options`` go to ``index``.
+    The first step is the unstandardised mean by year, geometric if there are no zeros.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    n_jobs : int, optional
+        The number of processes. With None, an enclosing ``joblib.parallel_config`` decides.
+    **index_options
+        Arguments for each refit's ``index``, such as ``grid`` or ``reference``.
+
+    Returns
+    -------
+    Diagnostic
+        A row has a ``step`` and a ``year``; ``index``, scaled to a geometric mean of 1 as influ does, with bounds
+        ``lower`` and ``upper`` at two SEs; and that step's ``n_parameters``, ``log_likelihood``, ``aic``,
+        ``deviance_explained`` and ``converged``.
     """
     fit = model._fitted()
     formula, terms = fit.model.formulas[0], varying_terms(fit)
@@ -45,9 +58,23 @@ def retrospective(
 ) -> Diagnostic:
     """The index refitted with the last year peeled off, then the last two, and so on.
 
-    A row has the refit's ``last_year`` and a ``year``; ``relative``, on the scale of the full fit's relative index
-    over the years that they share; its ``difference`` from that, as a share; and ``converged``. ``mohns_rho``, the
-    same on every row, is the mean difference in each refit's own last year. At least two years are always kept.
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    n_years : int, default 5
+        The most years to peel off. At least two are always kept.
+    n_jobs : int, optional
+        The number of processes. With None, an enclosing ``joblib.parallel_config`` decides.
+    **index_options
+        Arguments for each refit's ``index``, such as ``grid`` or ``reference``.
+
+    Returns
+    -------
+    Diagnostic
+        A row has the refit's ``last_year`` and a ``year``; ``relative``, on the scale of the full fit's relative index
+        over the years that they share; its ``difference`` from that, as a share; and ``converged``. ``mohns_rho``, the
+        same on every row, is the mean difference in each refit's own last year.
     """
     fit = model._observed()
     last_years = fit.years[:0:-1][: max(n_years, 0) + 1]

@@ -24,24 +24,68 @@ _CATCHES: dict[str, _Statistic] = {
 
 
 def zero_test(model: Diagnosable, *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
-    """Are there more or fewer zeros than the model gives? The table is that of ``predictive_checks``."""
+    """A test of zero inflation: are there more or fewer zeros than the model gives?
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    n_replicates : int, default 500
+        The number of data sets to draw from the model, which must be at least 20.
+    seed : int or numpy.random.Generator, default 0
+        The seed of the replicates.
+
+    Returns
+    -------
+    Diagnostic
+        One row for the share of zeros, with the columns of ``predictive_checks``.
+    """
     return _compared(model, _ZEROS, n_replicates, seed)
 
 
 def predictive_checks(model: Diagnosable, *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
     """McKechnie and Hoyle's checks: the zeros, the total catch and the positive catches, beside replicates.
 
-    After MCMC each replicate has its own draw of the parameters; otherwise it has the estimates. The table has
-    ``statistic``, ``observed``, the replicates' mean ``expected`` and 95% range ``lower`` to ``upper``, their
-    ``ratio``, and a two-sided ``p_value``. For hook models the catch is the target's.
+    After MCMC each replicate has its own draw of the parameters; otherwise it has the estimates. For hook models the
+    catch is the target's.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    n_replicates : int, default 500
+        The number of data sets to draw from the model, which must be at least 20.
+    seed : int or numpy.random.Generator, default 0
+        The seed of the replicates.
+
+    Returns
+    -------
+    Diagnostic
+        A row has ``statistic``, ``observed``, the replicates' mean ``expected`` and 95% range ``lower`` to ``upper``,
+        the ``ratio`` of observed to expected, and a two-sided ``p_value``.
     """
     return _compared(model, _ZEROS | _CATCHES, n_replicates, seed, with_positives=True)
 
 
 def dispersion_test(model: Diagnosable, *, n_replicates: int = 500, seed: Any = 0) -> Diagnostic:
-    """Do catches vary more or less than the model says? A ``ratio`` above 1 means that its intervals are too narrow.
+    """A test of overdispersion: do catches vary more or less than the model says?
 
-    The statistic is Pearson's, over its degrees of freedom. The table is that of ``predictive_checks``.
+    The statistic is Pearson's, over its degrees of freedom. A ``ratio`` above 1 means that the model's intervals are
+    too narrow.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted estimator.
+    n_replicates : int, default 500
+        The number of data sets to draw from the model, which must be at least 20.
+    seed : int or numpy.random.Generator, default 0
+        The seed of the replicates.
+
+    Returns
+    -------
+    Diagnostic
+        One row, with the columns of ``predictive_checks``.
     """
     fit = model._observed()
     weights = fit.weights * fit.informative

@@ -14,7 +14,17 @@ Diagnosable: TypeAlias = Any
 
 
 class Diagnostic:
-    """A ``table``, and a matplotlib ``figure`` that is drawn when it is first asked for."""
+    """A ``table``, and a matplotlib ``figure`` that is drawn when it is first asked for.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The results.
+    plot : str
+        The name of the package's plot that draws the table.
+    **details
+        Further arguments for that plot.
+    """
 
     def __init__(self, table: pd.DataFrame, plot: str, **details: Any) -> None:
         self.table = table
@@ -22,6 +32,7 @@ class Diagnostic:
 
     @cached_property
     def figure(self) -> "Figure":
+        """The plot of the table, as a matplotlib figure."""
         from ..io import styled
         from . import _plots
 

@@ -18,7 +18,19 @@ CRITERIA = ("aic", "bic", "dic", "deviance")
 
 
 class Selection(Diagnostic):
-    """A ``Diagnostic`` with the chosen ``formula``, and the ``estimator`` fitted with it."""
+    """The result of a stepwise selection: a ``Diagnostic`` that also has the chosen model.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A row for each model that was tried.
+    criterion : str
+        The column of the table by which they were compared.
+    formula : str
+        The chosen formula.
+    estimator : estimator
+        The estimator, fitted with that formula.
+    """
 
     def __init__(self, table: pd.DataFrame, criterion: str, formula: str, estimator: Any) -> None:
         super().__init__(table, "selection", criterion=criterion)
@@ -35,14 +47,36 @@ def select_terms(
     keep: Sequence[str] = (),
     n_jobs: int | None = None,
 ) -> Selection:
-    """Add (``"forward"``) or drop (``"backward"``) one term of the estimator's formula at a time.
+    """Stepwise selection: add or drop one term of the estimator's formula at a time.
 
-    A term earns its place if it improves the ``criterion`` by more than ``threshold``: ``"aic"``, ``"bic"`` or
-    ``"dic"`` by 0, or ``"deviance"`` explained by 0.01. The year, offsets and the terms in ``keep`` always stay, and
-    an interaction is in only with its main effects. Every model is fitted to the sets that the whole formula can use.
+    The year and offsets always stay, and an interaction is in only with its main effects. Every model is fitted to the
+    sets that the whole formula can use.
 
-    The table has a row for each model tried: ``step``, ``change``, ``formula``, ``n_parameters``, ``log_likelihood``,
-    the criterion, whether it was ``chosen``, and a ``note`` on any that failed, which are never chosen.
+    Parameters
+    ----------
+    estimator : estimator
+        A model whose formula has every term to consider. It need not be fitted.
+    sets : pandas.DataFrame
+        The data to which each model is fitted.
+    direction : {"forward", "backward"}, default "forward"
+        Whether to add terms to the least model, or to drop them from the whole.
+    criterion : {"aic", "bic", "dic", "deviance"}, default "aic"
+        What a term must improve. ``"deviance"`` is the share explained. DIC needs ``bayes=True``, and AIC and BIC need
+        a fit without it.
+    threshold : float, optional
+        A term earns its place if it improves the criterion by more than this. The default is 0.01 for the deviance
+        explained, and otherwise 0.
+    keep : sequence of str, default ()
+        Terms that always stay.
+    n_jobs : int, optional
+        The number of processes. With None, an enclosing ``joblib.parallel_config`` decides.
+
+    Returns
+    -------
+    Selection
+        The chosen ``formula`` and its fitted ``estimator``. The table has a row for each model tried: ``step``,
+        ``change``, ``formula``, ``n_parameters``, ``log_likelihood``, the criterion, whether it was ``chosen``, and a
+        ``note`` on any that failed, which are never chosen.
     """
     require_choice("direction", direction, ("forward", "backward"))
     require_choice("--criterion", criterion, CRITERIA)
