@@ -7,7 +7,7 @@ from importlib import import_module
 import pytest
 
 PACKAGES = ["diagnostics", "logbook", "movement", "movement.preferences", "movement.population", "simulation"]
-UNDESCRIBED = {"PreferenceCPUE", "SpatialPopulationModel", "Survey", "read_habitat"}
+UNDESCRIBED = {"read_habitat"}
 
 
 def public_callables(package):
