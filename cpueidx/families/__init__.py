@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from ._gaussian import Gaussian
     from ._hook_catch import HookCatch
     from ._hooks import SAMPLED, HookFamily, Mem, bait_loss_rate
-    from ._positive import KnownCV, KnownCVWithProcessError, Lognormal, LogResponse
-    from ._registry import FAMILIES, HOOK_FAMILIES
+    from ._positive import KnownCV, KnownCVWithProcessError, Lognormal
+    from ._registry import FAMILIES, HOOK_FAMILIES, OF_LOG_RESPONSE
+    from ._student_t import StudentT
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -89,6 +89,27 @@ class NegativeBinomial(Poisson):
         return negative_binomial(eta[0], eta[1])
 
 
+class LinearNegativeBinomial(Poisson):
+    """NB1, with variance ``mean (1 + phi)``: an NB2 whose theta is ``mean / phi``."""
+
+    name = "nb1"
+    description = "a negative binomial distribution whose variance is in proportion to its mean (NB1), and a log link"
+    _IS_POISSON = "the counts vary no more than Poisson counts do, so phi is 0. The fit is that of --model poisson."
+    predictors = (LOG_MEAN, Predictor("log_phi", "dispersion", "log", boundaries={-1: _IS_POISSON}))
+    overdispersion_advice = ""
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+        log_theta = eta[0] - eta[1]
+        return _nb2_kernel(data["y"], eta[0], log_theta) + jnp.where(
+            data["y"] > 0, log_rising_ratio(data["y"], log_theta), 0.0
+        )
+
+    @classmethod
+    def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
+        return negative_binomial(eta[0], eta[0] - eta[1])
+
+
 class ZeroInflatedNegativeBinomial(NegativeBinomial):
     """An excess zero with some probability, and otherwise NB2, which has zeros of its own."""
 

@@ -76,6 +76,10 @@ class Family(ABC):
     between them."""
     predicts_catch: ClassVar[bool] = True
     """Whether ``mean`` is what sets yield on average, so that the two can be compared."""
+    is_median: ClassVar[bool] = False
+    """Whether ``mean`` gives the median, as it does for a model of the log of the response."""
+    offset_predictor: ClassVar[int] = 0
+    """The number of the predictor that the main formula's offset goes to."""
     is_least_squares: ClassVar[bool] = False
     """Whether the SEs should allow for the degrees of freedom that the coefficients use, as R's ``lm`` does."""
     overdispersion_advice: ClassVar[str] = ""
@@ -94,6 +98,11 @@ class Family(ABC):
     @abstractmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
         """Less the terms in ``constant``."""
+
+    @classmethod
+    def with_link(cls, link: str) -> "type[Family] | None":
+        """The same family under another link; None if it has no such link."""
+        return cls if link in (cls.predictors[k].link for k in cls.location) else None
 
     @classmethod
     def separated(cls) -> tuple[RowFunction, RowFunction] | None:

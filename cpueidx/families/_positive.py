@@ -18,6 +18,7 @@ class Gamma(CatchFamily):
     """Variance ``mean**2 / shape``."""
 
     name = "gamma"
+    description = "a gamma distribution"
     predictors = (LOG_MEAN, Predictor("log_shape", "dispersion", "log"))
     response_kind = "positive"
 
@@ -81,6 +82,7 @@ class LogResponse(Lognormal):
 
     predictors = (_LOG_MEDIAN, Predictor("log_sigma", "dispersion", "log"))
     predicts_catch = False
+    is_median = True
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:

@@ -32,6 +32,13 @@ def log_rising_ratio(y: Any, log_size: Any) -> jax.Array:
     )
 
 
+def stirling_remainder(inverse: Any) -> jax.Array:
+    """``lgamma(x) - (x - 1/2) log x + x - log(2 pi) / 2``, from ``1 / x``. It goes smoothly to 0 as ``x`` grows."""
+    is_large = inverse < 1.0 / _SHIFT
+    x = 1.0 / jnp.where(is_large, 1.0, inverse)
+    return jnp.where(is_large, _series(inverse), log_gamma(x) - (x - 0.5) * jnp.log(x) + x - 0.5 * np.log(2.0 * np.pi))
+
+
 def _rising_product(first: Any, step: Any) -> Any:
     """``first (first + step) ... (first + 7 step)``, with the factors paired from both ends."""
     ends, square = first * (first + 7.0 * step), step * step
