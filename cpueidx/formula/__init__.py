@@ -6,7 +6,7 @@ from .. import _lazy_exports
 
 if TYPE_CHECKING:
     from ._arithmetic import constant, evaluate_expression
-    from ._formula import CONSTANT, YEAR, Formula, FormulaTerm, grouping, term_label
+    from ._formula import CONSTANT, ONE, YEAR, Formula, FormulaTerm, grouping, slopes, term_label
     from ._response import Response, with_response
     from ._syntax import Node, parse
     from ._variables import Factor, Memory, Numeric, Training, is_factor, learn_variable

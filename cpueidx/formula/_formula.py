@@ -10,7 +10,7 @@ from ._syntax import Node, parse
 FormulaTerm = tuple[Node, ...]
 """The variables that a term multiplies. The intercept has none."""
 
-YEAR = Node("name", "year")
+YEAR, ONE = Node("name", "year"), Node("number", "1")
 _MAX_TERMS = 500
 
 
@@ -43,7 +43,9 @@ class Formula:
             )
         fields = tuple(term[0] for term in terms if term and term[0].is_call("field"))
         kept = tuple(term for term in terms if term and term not in offsets and term[0] not in fields)
-        return cls(response, () in terms, kept, tuple(term[0].arguments[0] for term in offsets), fields)
+        # A walk starts from the intercept, so it has one even after "0 +".
+        intercept = () in terms or any(term[0].is_call("rw") for term in kept)
+        return cls(response, intercept, kept, tuple(term[0].arguments[0] for term in offsets), fields)
 
     def __str__(self) -> str:
         parts = [
@@ -55,15 +57,17 @@ class Formula:
         return f"{self.response or ''} ~ {right}".strip()
 
     def names(self, groups: bool = True) -> list[str]:
-        """The columns that the right side reads, with or without those that only random intercepts do."""
-        variables = [variable for term in self.terms if groups or not grouping(term) for variable in term]
-        return list(dict.fromkeys(name for variable in (*variables, *self.offsets) for name in variable.names()))
+        """The columns that the right side reads, with or without those that only group random effects."""
+        variables = [own for term in self.terms for own in (slopes(term) if grouping(term) and not groups else term)]
+        return list(dict.fromkeys(name for own in (*variables, *self.offsets, *self.fields) for name in own.names()))
 
     def with_terms(self, terms: Sequence[FormulaTerm]) -> "Formula":
         return replace(self, terms=tuple(terms))
 
     def by_year(self) -> "Formula":
-        """With an intercept for each year in place of the one intercept."""
+        """With an intercept for each year in place of the one intercept, unless a term links the years."""
+        if any(node.is_call("rw", "ar1") for term in self.terms for node in term):
+            return self
         return replace(self, intercept=False, terms=((YEAR,), *(term for term in self.terms if term != (YEAR,))))
 
 
@@ -73,6 +77,14 @@ CONSTANT = Formula(None, True, (), ())
 def grouping(term: FormulaTerm) -> FormulaTerm:
     """The factors whose levels a random intercept has; none for any other term."""
     return _expand(term[0].arguments[0].arguments[1])[0] if term and term[0].kind == "brackets" else ()
+
+
+def slopes(term: FormulaTerm) -> FormulaTerm:
+    """The variables whose effects differ by group, in a term with a ``grouping``. An intercept is the number 1."""
+    varying = _expand(term[0].arguments[0].arguments[0], [()])
+    if not varying or any(len(own) > 1 for own in varying):
+        raise InputError(f"In the formula, {term[0]} is not available. Write (1 | g), (1 + x | g) or (0 + x | g).")
+    return tuple(own[0] if own else ONE for own in sorted(varying, key=len))
 
 
 def term_label(term: FormulaTerm) -> str:
@@ -107,7 +119,7 @@ def _own_terms(node: Node) -> list[FormulaTerm]:
         return [()]
     if node.kind == "brackets":
         inner = node.arguments[0]
-        return _random_intercepts(inner) if inner.is_operator("|") else _expand(inner)
+        return _random_effects(inner) if inner.is_operator("|", "||") else _expand(inner)
     if node.kind in ("name", "call"):
         return [(node,)]
     if node.is_operator("^") and node.arguments[1].text in ("1", "2", "3", "4"):
@@ -122,18 +134,20 @@ def _own_terms(node: Node) -> list[FormulaTerm]:
         if node.text == "/":
             return [*left, *_products([sum(left, ())], right)]
         return _products(left, right) if node.text == ":" else [*left, *right, *_products(left, right)]
-    if node.is_operator("|"):
+    if node.is_operator("|", "||"):
         raise InputError(f"In a formula, {node} needs brackets round the random intercept, as in (1 | vessel).")
     raise InputError(f"{node} is not a term of a formula. For arithmetic on columns, write it inside I().")
 
 
-def _random_intercepts(bar: Node) -> list[FormulaTerm]:
-    """``(1 | a/b)`` is ``(1 | a) + (1 | a:b)``."""
-    one, groups = bar.arguments[0], _expand(bar.arguments[1])
-    if str(one) != "1" or not groups or not all(groups):
-        raise InputError(f"In the formula, ({bar}) is not available. Random terms are intercepts: (1 | vessel).")
-    joined = [reduce(lambda a, b: Node("operator", ":", (a, b)), group) for group in groups]
-    return [(Node("brackets", "", (Node("operator", "|", (one, group)),)),) for group in joined]
+def _random_effects(bar: Node) -> list[FormulaTerm]:
+    """``(1 | a/b)`` is ``(1 | a) + (1 | a:b)``, and ``(1 + x || g)`` is ``(1 | g) + (0 + x | g)``."""
+    if not all(groups := _expand(bar.arguments[1])) or not groups:
+        raise InputError(f"In the formula, ({bar}) names no group. Write it as (1 | vessel).")
+    joined, lefts = [reduce(lambda a, b: Node("operator", ":", (a, b)), group) for group in groups], [bar.arguments[0]]
+    if bar.text == "||":
+        varying = slopes((Node("brackets", "", (bar,)),))
+        lefts = [own if own == ONE else Node("operator", "+", (Node("number", "0"), own)) for own in varying]
+    return [(Node("brackets", "", (Node("operator", "|", (left, group)),)),) for group in joined for left in lefts]
 
 
 def _products(left: Sequence[FormulaTerm], right: Sequence[FormulaTerm]) -> list[FormulaTerm]:

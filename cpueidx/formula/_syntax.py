@@ -8,10 +8,10 @@ from ..io import InputError
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)
     |(?P<name>[^\W\d][\w.]*)|`(?P<quoted>[^`]+)`|(?P<text>"[^"]*"|'[^']*')
-    |(?P<symbol>\*\*|[<>=!]=|[-+*/:^~|(),<>=]))""",
+    |(?P<symbol>\*\*|\|\||[<>=!]=|[-+*/:^~|(),<>=]))""",
     re.VERBOSE,
 )
-_BINDING = {"~": 1, "|": 2, **dict.fromkeys(("<", ">", "<=", ">=", "==", "!="), 3)}
+_BINDING = {"~": 1, "|": 2, "||": 2, **dict.fromkeys(("<", ">", "<=", ">=", "==", "!="), 3)}
 _BINDING |= {"+": 4, "-": 4, "*": 5, "/": 5, ":": 6, "^": 8}
 _SIGN_BINDING = 7
 _MAX_TOKENS = 600
@@ -44,11 +44,16 @@ class Node:
     def is_operator(self, *symbols: str) -> bool:
         return self.kind == "operator" and self.text in symbols
 
+    @property
+    def is_true(self) -> bool:
+        return self.text in ("TRUE", "T", "True")
+
     def names(self) -> list[str]:
-        """The columns that it reads. Options such as ``k = 10`` read none."""
+        """The columns that it reads. Of the options, only ``by`` reads any."""
         if self.kind == "name":
             return [] if self.text == "pi" else [self.text]
-        return [name for argument in self.arguments for name in argument.names()]
+        inner = [*self.arguments, *(value for key, value in self.options if key == "by")]
+        return [name for own in inner for name in own.names()]
 
 
 def parse(formula: str) -> tuple[Node | None, Node]:

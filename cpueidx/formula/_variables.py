@@ -108,7 +108,7 @@ class Polynomial(Numeric):
         self.powers = np.arange(int(degree) + 1)
         self.names = [f"{node}{power}" for power in self.powers[1:]]
         self.centre, self.sd, self.mixing = 0.0, 1.0, np.eye(len(self.powers))
-        if str(options.get("raw")) not in ("TRUE", "T", "True"):
+        if not ("raw" in options and options["raw"].is_true):
             self.centre, self.sd, self.mixing = training.memory.recall(str(node), lambda: self._orthonormal(x))
 
     def _orthonormal(self, x: np.ndarray) -> tuple[float, float, np.ndarray]:

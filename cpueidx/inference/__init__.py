@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .bounded._curvature import Curvature
     from .bounded._minimum import Box, Minimum, Objective, minimise
     from .bounded._sampling import sample_within
+    from .laplace._blocks import BlockNormal, derivatives_of
     from .laplace._component import split
     from .laplace._laplace import Laplace
     from .laplace._mode import Mode
@@ -18,10 +19,11 @@ if TYPE_CHECKING:
     from .laplace._prior import ParameterPrior
     from .laplace._problem import Effect, IndependentNormal, Precision, Problem
     from .linalg._dense import Cholesky, independent_columns, one_thread
-    from .linalg._design import Block, Coded, Dense, Design, Interpolated
+    from .linalg._design import Block, Coded, Dense, Design, Interpolated, spans
     from .linalg._elimination import Elimination, Pattern
     from .linalg._sparse_cholesky import SparseCholesky
     from .mcmc._convergence import import_arviz, r_hat_and_sample_size
+    from .mcmc._metropolis import sample_marginal
     from .mcmc._nuts import Chains
     from .mcmc._posterior import Posterior, SampledPrediction
     from .mcmc._sampling import sample

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..formula import Node, constant
 from ..inference import Effect
-from ..io import Check, InputError, numbers, require_choice
+from ..io import Check, InputError, listed, numbers, require_choice
 from ._mesh_covariance import TIME_FIELDS
 from ._parameter import Parameter, sd_parameter
 from ._term import Estimates, Placement, Term
@@ -24,20 +24,42 @@ _IN_TIME = {
 
 @dataclass(frozen=True)
 class FieldTerm:
-    """With no ``time`` it lasts through the years. A prior is a bound and the chance of passing it."""
+    """With no ``time`` it lasts through the years. With ``by`` it is a slope on that.
+
+    A prior is a bound and the chance of passing it.
+    """
 
     time: str | None = None
+    by: Node | None = None
+    own_range: bool = False
     range_prior: tuple[float, float] | None = None
     sd_prior: tuple[float, float] | None = None
 
     @classmethod
     def read(cls, node: Node) -> "FieldTerm":
-        options = dict(node.options)
-        if node.arguments or options.keys() - {"time", "range_prior", "sd_prior"}:
-            raise InputError(f"In the formula, {node} is not available. field() takes time, range_prior and sd_prior.")
-        time = options.pop("time").text if "time" in options else None
-        require_choice("The time of a field", time or "iid", TIME_FIELDS)
-        return cls(time, **{name: _bound_and_chance(own) for name, own in options.items()})
+        readers: dict[str, Any] = {
+            "time": lambda own: own.text,
+            "by": lambda own: own,
+            "own_range": lambda own: own.is_true,
+        }
+        readers |= dict.fromkeys(("range_prior", "sd_prior"), _bound_and_chance)
+        if unknown := [*map(str, node.arguments), *(name for name, _ in node.options if name not in readers)]:
+            raise InputError(f"In the formula, field() has no argument {unknown[0]}. It takes {listed(readers)}.")
+        term = cls(**{name: readers[name](value) for name, value in node.options})
+        require_choice("The time of a field", term.time or "iid", TIME_FIELDS)
+        if term.by and not term.by.names():
+            raise InputError(f"In {node}, by must name a column, without quotes.")
+        return term
+
+    @property
+    def kind(self) -> str:
+        """No two fields of one predictor may be of the same kind."""
+        return f"{'yearly' if self.time else 'lasting'}{f' by {self.by}' if self.by else ''}"
+
+    @property
+    def is_by_year(self) -> bool:
+        """Whether it is simply a new field each year, which needs no mesh."""
+        return self.time == "iid" and not self.by
 
 
 def _bound_and_chance(node: Node) -> tuple[float, float]:
@@ -59,12 +81,17 @@ class FieldOptions:
     mesh_cutoff: float | None = None
     mesh_spacing: float | None = None
     anisotropy: bool = False
+    shared_anisotropy: bool = False
     barrier: Any = None
+
+    @property
+    def is_anisotropic(self) -> bool:
+        return self.anisotropy or self.shared_anisotropy
 
     @property
     def needs_mesh(self) -> bool:
         given = (self.mesh, self.mesh_cutoff, self.mesh_spacing, self.barrier)
-        return self.anisotropy or any(value is not None for value in given)
+        return self.is_anisotropic or any(value is not None for value in given)
 
 
 class Field(Term):
@@ -79,16 +106,24 @@ class Field(Term):
     """Of the triangles at the sets; 0 with no mesh."""
 
     def __init__(self, wanted: Sequence[FieldTerm], placement: Placement, options: FieldOptions) -> None:
-        super().__init__(placement, placement.label, f"{placement.label.replace('_', ' ')} field", ())
+        label = f"{placement.label} {wanted[0].kind}" if wanted[0].own_range else placement.label
+        super().__init__(placement, label, f"{label.replace('_', ' ')} field", ())
         assert placement.rows.positions is not None
         self.wanted, self.options, self.smoothness = wanted, options, options.smoothness
         self._years, self._positions = numbers(placement.rows.table, "year"), placement.rows.positions
         self._effects: dict[float, Effect] = {}
         self.extent_km = float(np.hypot(*np.ptp(self._positions, axis=0)))
-        kind, in_time = "an anisotropic" if options.anisotropy else "a", (_IN_TIME[own.time] for own in wanted)
+        kind, in_time = (
+            "an anisotropic" if options.is_anisotropic else "a",
+            [_IN_TIME[own.time] + (f" and multiplies {own.by}" if own.by else "") for own in wanted],
+        )
         self.method = (
-            f"Pattern in space is {kind} Matérn field of smoothness {self.smoothness:g} that is "
-            f"{', plus one that is '.join(in_time)}."
+            (
+                f"Pattern in space is {kind} Matérn field of smoothness {self.smoothness:g} that is "
+                f"{', plus one that is '.join(in_time)}."
+            )
+            .replace("{", "{{")
+            .replace("}", "}}")
         )
 
     def range_km(self, estimates: Estimates) -> float:
@@ -121,12 +156,19 @@ class Field(Term):
         return min(self.extent_km / self.range_km(estimates), 1.0)
 
     def _range(self, start_km: float) -> Parameter:
-        priors = [own.range_prior for own in self.wanted if own.range_prior]
-        prior = partial(_range_prior, *priors[0], self.smoothness) if priors else None
+        priors = {own.range_prior for own in self.wanted if own.range_prior}
+        if len(priors) > 1:
+            raise InputError(
+                "Fields that share a range have different range_priors. Keep one, or add own_range = TRUE."
+            )
+        prior = partial(_range_prior, *priors.pop(), self.smoothness) if priors else None
         return Parameter(f"log_range_km[{self.label}]", "range", "log", float(np.log(start_km)), prior)
 
+    def _label_of(self, term: FieldTerm) -> str:
+        return f"{self.placement.label} by {term.by}" if term.by else self.placement.label
+
     def _sd(self, term: FieldTerm, start: float) -> Parameter:
-        name = f"log_sd{'' if term.time else '_lasting'}[{self.label}]"
+        name = f"log_sd{'' if term.time else '_lasting'}[{self._label_of(term)}]"
         return sd_parameter(name, start, partial(_sd_prior, *term.sd_prior) if term.sd_prior else None)
 
 

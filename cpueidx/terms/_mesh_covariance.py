@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..inference import Elimination, Pattern, Precision, SparseCholesky
+from ..inference import Elimination, Pattern, Precision, SparseCholesky, derivatives_of, spans
 from ..spatial import Elements, Mesh
 
 Lags = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -26,19 +27,23 @@ TIME_FIELDS: dict[str, Lags] = {
 }
 
 
-@dataclass(frozen=True)
-class Layers:
-    """A lasting field, if any, then one for each of ``years``.
+class LayerBlock(NamedTuple):
+    """One field for each of ``years``, or with none a lasting one. Its parameters are the log SD and any rho."""
 
-    The parameters are the log SD of each kind that is there, then any that the lags take.
-    """
-
-    lasting: bool
     years: Sequence[int] = ()
-    lags: Lags = TIME_FIELDS["iid"]
+    time: str | None = None
+
+
+class Layers:
+    """Independent blocks of fields, one after another. Each is ``x[t] = carried x[t - 1] + noise``."""
+
+    def __init__(self, blocks: Sequence[LayerBlock]) -> None:
+        self.blocks, self.spans = blocks, spans([len(block.years) or 1 for block in blocks])
+        self.years = np.hstack([block.years or np.nan for block in blocks])
+        """Of each layer; not a number if it lasts."""
 
     def __len__(self) -> int:
-        return self.lasting + len(self.years)
+        return len(self.years)
 
     def precision(self, parameters: np.ndarray) -> np.ndarray:
         carried, variances = self._steps(parameters)
@@ -49,12 +54,14 @@ class Layers:
         return -np.log(self._steps(parameters)[1]).sum()
 
     def _steps(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        carried, variances = np.zeros((2, len(self)), parameters.dtype)
-        variances[: self.lasting] = np.exp(2.0 * parameters[0])
-        if self.years:
-            first = int(self.lasting)
-            carried[first + 1 :], added = self.lags(np.diff(self.years), parameters[first + 1 :])
-            variances[first:] = np.exp(2.0 * parameters[first]) * np.r_[1.0, added]
+        (carried, variances), place = np.zeros((2, len(self)), parameters.dtype), 0
+        for (years, time), span in zip(self.blocks, self.spans, strict=True):
+            variances[span] = np.exp(2.0 * parameters[place])
+            if time:
+                later = slice(span.start + 1, span.stop)
+                carried[later], added = TIME_FIELDS[time](np.diff(years), parameters[place + 1 :])
+                variances[later] *= added
+            place += 2 if time == "ar1" else 1
         return carried, variances
 
 
@@ -86,7 +93,7 @@ class Surface:
         self.precision = elements.product(operator, operator) / self.scale
         self.log_determinant = 2.0 * self.factor.log_determinant - np.log(self.scale * elements.noise_mass).sum()
 
-        changes = _derivatives(metric, parameters) @ elements.stiffness
+        changes = derivatives_of(metric, parameters) @ elements.stiffness
         self.derivatives = [
             (elements.product(change, operator) + elements.product(operator, change)) / self.scale for change in changes
         ]
@@ -111,18 +118,17 @@ class MeshCovariance:
         self.space, self.layers, self.n_spatial = space, layers, 3 if is_anisotropic else 1
         self.size = space.elements.size
         self.sites = np.tile(np.arange(self.size), len(layers))
-        self.linked = np.nonzero(layers.precision(np.full(3, 0.5)))
+        self.linked = np.nonzero(layers.precision(np.full(2 * len(layers.blocks), 0.5)))
         self._latest: tuple[bytes, Precision] | None = None
 
     @property
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
         return self._between(self.linked, self.space.elements.second_neighbours)
 
-    @property
-    def wanted(self) -> tuple[np.ndarray, np.ndarray]:
-        """A position has the lasting field and one year's, at the corners of a triangle."""
-        yearly = np.arange(1, len(self.layers) * self.layers.lasting)
-        return self._between((yearly, 0 * yearly), self.space.elements.neighbours)
+    def wanted(self, other: "MeshCovariance") -> tuple[np.ndarray, np.ndarray]:
+        """A position has every lasting field and those of one year, at the corners of a triangle."""
+        together = ~(np.abs(np.subtract.outer(self.layers.years, other.layers.years)) > 0)
+        return self._between(np.nonzero(together), self.space.elements.neighbours)
 
     def precision(self, parameters: np.ndarray) -> Precision:
         if self._latest is None or self._latest[0] != parameters.tobytes():
@@ -140,14 +146,14 @@ class MeshCovariance:
         if not np.isfinite(in_time).all():
             raise np.linalg.LinAlgError("the years' fields have no precision at these parameters")
         derivatives = [_Kronecker(self, in_time, change) for change in surface.derivatives]
-        derivatives += [_Kronecker(self, own, surface.precision) for own in _derivatives(layers.precision, temporal)]
+        derivatives += [_Kronecker(self, own, surface.precision) for own in derivatives_of(layers.precision, temporal)]
         return Precision(
             _Kronecker(self, in_time, surface.precision),
             len(layers) * surface.log_determinant + self.size * float(layers.log_determinant(temporal)),
             derivatives,
             [
                 *len(layers) * surface.log_determinant_derivatives,
-                *self.size * _derivatives(layers.log_determinant, temporal),
+                *self.size * derivatives_of(layers.log_determinant, temporal),
             ],
             partial(_times_covariance, in_time, surface),
         )
@@ -182,8 +188,3 @@ def _times_covariance(in_time: np.ndarray, surface: Surface, right: np.ndarray) 
     by_layer = np.linalg.solve(in_time, right.reshape(n_layers, -1)).reshape(n_layers, size, -1)
     solved = surface.times_covariance(by_layer.transpose(1, 0, 2).reshape(size, -1))
     return solved.reshape(size, n_layers, -1).transpose(1, 0, 2).reshape(right.shape)
-
-
-def _derivatives(function: Callable[[np.ndarray], np.ndarray], at: np.ndarray) -> np.ndarray:
-    """By each parameter. A tiny imaginary step gives them to rounding error."""
-    return np.array([function(at + step).imag for step in 1e-30j * np.eye(len(at))]) * 1e30

@@ -1,13 +1,14 @@
-"""Matérn fields on a mesh: independent each year, or a lasting one with yearly ones on top."""
+"""Matérn fields on a mesh: lasting ones, yearly ones and slopes, as layers of one effect."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..formula import ONE, Factor, Numeric, learn_variable
 from ..inference import Design, Effect, Interpolated, Projection
-from ..io import Check, listed, numbers
+from ..io import Check, InputError, listed, numbers
 from ._field import Field, FieldOptions, FieldTerm
-from ._mesh_covariance import TIME_FIELDS, Layers, MeshCovariance, Space
+from ._mesh_covariance import LayerBlock, Layers, MeshCovariance, Space
 from ._parameter import Parameter
 from ._term import Deviation, Estimates, Placement, Rows
 
@@ -20,6 +21,7 @@ _LASTING_COLLAPSED = (
     "it has collapsed to zero: no pattern in space lasts through the years, beyond what any yearly field holds. "
     "The fit is that of yearly fields alone, which --field matern without --time-field gives."
 )
+_SLOPE_COLLAPSED = "it has collapsed to zero: the slope is the same everywhere, as far as these sets can tell."
 
 
 class MeshField(Field):
@@ -28,20 +30,22 @@ class MeshField(Field):
     def __init__(self, wanted: Sequence[FieldTerm], placement: Placement, options: FieldOptions, space: Space) -> None:
         super().__init__(wanted, placement, options)
         self.mesh, self.side_km = space.mesh, space.mesh.typical_side(self._positions)
-        has_lasting, time = wanted[0].time is None, wanted[-1].time
-        self._years_are_apart = are_independent_years(wanted)
-        years = [0] if self._years_are_apart else placement.years
-        layers = Layers(has_lasting, years, TIME_FIELDS[time]) if time else Layers(True)
-        self._covariance = MeshCovariance(space, layers, options.anisotropy)
+        years = [0] if placement.years_are_apart else placement.years
+        layers = Layers([LayerBlock(years if own.time else (), own.time) for own in wanted])
+        self._covariance = MeshCovariance(space, layers, options.is_anisotropic)
+        self._variables = [self._variable(own) for own in wanted]
+        self._scales = [np.sqrt(np.mean(own.values(placement.rows.table) ** 2)) for own in self._variables]
 
         parameters = [self._range(max(self.extent_km / 10.0, 1.5 * self.side_km) / np.sqrt(8.0))]
-        if options.anisotropy:
-            parameters += [Parameter(f"{name}[{self.label}]", "anisotropy") for name in ("stretch", "shear")]
-        parameters += [self._sd(own, placement.unit / (1.0 + number)) for number, own in enumerate(wanted)]
-        if time == "ar1":
-            # With no two years in a row, the likelihood is level at zero.
-            start = 0.0 if 1 in np.diff(years) else 0.5
-            parameters.append(Parameter(f"atanh_rho[{self.label}]", "correlation", "atanh", start))
+        if options.is_anisotropic:
+            label = "shared" if options.shared_anisotropy else placement.label
+            parameters += [Parameter(f"{name}[{label}]", "anisotropy") for name in ("stretch", "shear")]
+        for number, (own, scale) in enumerate(zip(wanted, self._scales, strict=True)):
+            parameters.append(self._sd(own, placement.unit / (2.0 if number or own.own_range else 1.0) / scale))
+            if own.time == "ar1":
+                # With no two years in a row, the likelihood is level at zero.
+                start = 0.0 if 1 in np.diff(years) else 0.5
+                parameters.append(Parameter(f"atanh_rho[{self._label_of(own)}]", "correlation", "atanh", start))
         self.parameters = parameters
         barrier = ", with land as a barrier (Bakka and others 2019)" if self.mesh.land.any() else ""
         self.method += (
@@ -49,9 +53,9 @@ class MeshField(Field):
         )
 
     def summary(self) -> str:
-        kinds = ["lasting" if own.time is None else f"yearly ({own.time})" for own in self.wanted]
+        kinds = [f"{own.kind} ({own.time})" if own.time else own.kind for own in self.wanted]
         extras = [f"{len(self.mesh.vertices):,} vertices"]
-        if self.options.anisotropy:
+        if self.options.is_anisotropic:
             extras.append("anisotropic")
         if self.mesh.land.any():
             extras.append("with a barrier")
@@ -73,12 +77,13 @@ class MeshField(Field):
                 yield Check(f"autocorrelation of the {self.title}", "warning", detail)
 
     def deviations(self) -> Iterator[Deviation]:
-        if not self._covariance.layers.lasting:
-            yield from super().deviations()
-            return
-        yield Deviation(f"lasting {self.title}", f"log_sd_lasting[{self.label}]", _LASTING_COLLAPSED)
-        if self._covariance.layers.years:
-            yield Deviation(f"yearly {self.title}", f"log_sd[{self.label}]", _YEARLY_COLLAPSED)
+        sds = [own.name for own in self.parameters if own.kind == "sd"]
+        for own, name, scale in zip(self.wanted, sds, self._scales, strict=True):
+            title = f"{'yearly' if own.time else 'lasting'} {self._label_of(own).replace('_', ' ')} field"
+            advice = _SLOPE_COLLAPSED if own.by else _YEARLY_COLLAPSED if own.time else _LASTING_COLLAPSED
+            if len(self.wanted) == 1 and own.is_by_year and not own.own_range:
+                title, advice = self.title, self.collapse_advice
+            yield Deviation(title, name, advice, scale)
 
     def effects(self, places: np.ndarray) -> Sequence[Effect]:
         groups = self._groups(self._years)
@@ -100,20 +105,28 @@ class MeshField(Field):
         return result
 
     def _groups(self, years: np.ndarray) -> np.ndarray:
-        return years if self._years_are_apart else 0.0 * years
+        return years if self.placement.years_are_apart else 0.0 * years
 
     def _design(self, rows: Rows) -> Design:
         assert rows.positions is not None
         (corners, weights, _), size = self.mesh.locate(rows.positions), self._covariance.size
-        layers = self._covariance.layers
-        if len(layers) > 1:
-            of_year = layers.lasting + np.searchsorted(self.placement.years, numbers(rows.table, "year"))
-            yearly = corners + size * of_year[:, None]
-            corners, weights = (
-                (np.hstack([corners, yearly]), np.tile(weights, 2)) if layers.lasting else (yearly, weights)
+        layers, years = self._covariance.layers, numbers(rows.table, "year")
+        columns, values = [], []
+        for block, span, variable in zip(layers.blocks, layers.spans, self._variables, strict=True):
+            of_year = np.searchsorted(block.years, years)[:, None] if len(block.years) > 1 else 0
+            columns.append(corners + size * (span.start + of_year))
+            values.append(weights * variable.values(rows.table))
+        return Design(len(rows), [Interpolated(np.hstack(columns), np.hstack(values), size * len(layers))])
+
+    def _variable(self, term: FieldTerm) -> Numeric:
+        """What multiplies the field."""
+        variable = learn_variable(term.by or ONE, self.placement.training)
+        if isinstance(variable, Factor) or len(variable.names) > 1:
+            raise InputError(
+                f"In field(by = {term.by}), that must be one number a set. For the year, write I(year - 2010)."
             )
-        return Design(len(rows), [Interpolated(corners, weights, size * len(layers))])
-
-
-def are_independent_years(wanted: Sequence[FieldTerm]) -> bool:
-    return [own.time for own in wanted] == ["iid"]
+        if term.by and not np.ptp(variable.values(self.placement.rows.table)):
+            raise InputError(
+                f"{term.by} is the same on every set, so field(by = {term.by}) has no slope. Leave it out."
+            )
+        return variable

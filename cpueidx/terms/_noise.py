@@ -8,7 +8,7 @@ from ..formula import Node
 from ..inference import Coded, Design, Effect, IndependentNormal, Projection
 from ..io import numbers
 from ._parameter import sd_parameter
-from ._random_intercept import NewLevels
+from ._random_effect import NewLevels
 from ._term import Placement, Rows, Term
 
 SET_NOISE = Node("call", "set noise")
@@ -43,7 +43,7 @@ class SetNoise(Term):
     def project(self, rows: Rows, parameters: np.ndarray) -> Projection:
         effect, n = self._effects.get(numbers(rows.table, "year")[0], self._effects[self._years[0]]), len(rows)
         design = Design(n, [Coded(np.zeros(n, np.intp), np.zeros(n), effect.design.width)])
-        return Projection(effect, design, NewLevels(None, np.full(n, np.exp(2.0 * parameters[0]))))
+        return Projection(effect, design, NewLevels(None, np.ones((1, n)), lambda at: np.exp(at)[None], parameters))
 
     def draw(self, rows: Rows, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
         return random.normal(0.0, np.exp(parameters[0]), len(rows))

@@ -10,7 +10,13 @@ from scipy.special import expit
 LogPrior = Callable[[Any, Any], Any]
 """The log density at some values on the working scale, given NumPy or ``jax.numpy``."""
 
-_INVERSES = {"log": np.exp, "logit": expit, "atanh": np.tanh}
+_INVERSES = {
+    "log": np.exp,
+    "logit": expit,
+    "atanh": np.tanh,
+    "identity": np.positive,
+    "cloglog": lambda x: -np.expm1(-np.exp(x)),
+}
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,8 @@ class Parameter:
         return self.name.removeprefix(f"{self.transform}_")
 
     def natural(self, value: Any) -> Any:
-        """None if there is no natural scale."""
-        return _INVERSES[self.transform](value) if self.transform in _INVERSES else None
+        """Not a number if there is no natural scale."""
+        return _INVERSES[self.transform](value) if self.transform in _INVERSES else np.nan * value
 
 
 def sd_parameter(name: str, start: float, prior: LogPrior | None = None) -> Parameter:

@@ -2,12 +2,19 @@
 
 from typing import Any
 
-from ..formula import Node
+from ..formula import FormulaTerm, Node
 from ._noise import SET_NOISE, SetNoise
-from ._random_intercept import RandomIntercept
+from ._random_effect import RandomEffect
 from ._smooth import Smooth
+from ._time import Autoregression, RandomWalk
 
-TERMS: dict[str, Any] = {"|": RandomIntercept, "s": Smooth, SET_NOISE.text: SetNoise}
+TERMS: dict[str, Any] = {
+    "|": RandomEffect,
+    "s": Smooth,
+    "rw": RandomWalk,
+    "ar1": Autoregression,
+    SET_NOISE.text: SetNoise,
+}
 
 
 def kind_of(node: Node) -> Any:
@@ -15,3 +22,7 @@ def kind_of(node: Node) -> Any:
     if node.kind == "brackets":
         return TERMS["|"]
     return TERMS.get(node.text) if node.kind == "call" else None
+
+
+def links_years(term: FormulaTerm) -> bool:
+    return bool((kind := kind_of(term[0])) and kind.links_years)

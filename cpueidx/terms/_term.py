@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,8 @@ class Placement:
     """Where a term stands: in the predictor with this ``number``, over the fitted ``rows`` and the modelled ``years``.
 
     ``label`` names the parameters of its fields, and ``suffix`` tells those of its other terms from other predictors'.
-    ``unit`` is the size of a large change in it. Sets that are not ``informative`` say nothing of it.
+    ``unit`` is the size of a large change in it. Sets that are not ``informative`` say nothing of it. If the
+    ``years_are_apart``, no field joins one to another.
     """
 
     number: int
@@ -56,6 +57,7 @@ class Placement:
     years: Sequence[int]
     training: Training
     has_exact_field: bool
+    years_are_apart: bool
 
 
 class Estimates(NamedTuple):
@@ -66,11 +68,15 @@ class Estimates(NamedTuple):
 
 
 class Deviation(NamedTuple):
-    """An SD to check: what it is of, its parameter's name, and what to say if it has run to zero."""
+    """An SD to check: what it is of, its parameter's name, and what to say if it has run to zero.
+
+    The SD is of a slope on values of size ``scale``.
+    """
 
     title: str
     name: str
     collapse_advice: str
+    scale: float = 1.0
 
 
 class Term(ABC):
@@ -86,12 +92,21 @@ class Term(ABC):
     collapse_advice: str
     varies_by_set = False
     """Whether it takes up the variation between sets, as a dispersion would."""
+    links_years: ClassVar[bool] = False
+    """Whether it carries over from one calendar year to the next, and so gives a value to years with no sets."""
+    integrates_intercept: ClassVar[bool] = False
+    """Whether its predictor's intercept is integrated out with it, under a flat prior."""
     parameters: Sequence[Parameter]
 
     def __init__(self, placement: Placement, label: str, title: str, written: FormulaTerm | None = None) -> None:
         """``written`` is the formula's term that it comes from: empty for a field."""
         self.placement, self.predictor = placement, placement.number
         self.label, self.title, self.written = label, title, written
+
+    @classmethod
+    def all_of(cls, node: Node, placement: Placement) -> "Sequence[Term]":
+        """Those that a node of the formula stands for."""
+        return [cast(Any, cls)(node, placement)]
 
     @classmethod
     def unpenalised(cls, node: Node, training: Training) -> Numeric | None:
@@ -122,18 +137,20 @@ class Term(ABC):
         return
 
     def deviations(self) -> Iterator[Deviation]:
-        yield Deviation(self.title, self.parameters[-1].name, self.collapse_advice)
+        yield from (
+            Deviation(self.title, own.name, self.collapse_advice) for own in self.parameters if own.kind == "sd"
+        )
 
     def design_checks(self) -> Iterator[Check]:
         """Those that need no estimates. Each takes the place of any other of the same name."""
         return iter(())
 
     def checks(self, estimates: Estimates) -> Iterator[Check]:
-        for title, name, advice in self.deviations():
+        for title, name, advice, scale in self.deviations():
             sd, unit = np.exp(estimates.values[name]), self.placement.unit
-            if self.scope != "curve" and unit == 1.0 and sd * self._share_in_domain(estimates) > _ABSURD_SD:
+            if self.scope != "curve" and unit == 1.0 and sd * scale * self._share_in_domain(estimates) > _ABSURD_SD:
                 yield Check(title, "failed", f"its SD is {sd:.3g}, which is absurd. {_PATCHY}")
-            elif name in estimates.flat or sd < _COLLAPSED_SD * unit:
+            elif name in estimates.flat or sd * scale < _COLLAPSED_SD * unit:
                 yield Check(title, "warning", advice)
             else:
                 yield Check(title, "passed", f"its SD is {sd:.3g}.")

@@ -206,6 +206,11 @@ class Mode:
         """
         return -self.factor.solve(self._mixed_hessian)
 
+    def effective_df(self) -> float:
+        """Of the latent values: ``tr(I - H^-1 Q)``."""
+        traces = [self._traces(self.covariance, number, [own.matrix]) for number, own in enumerate(self.precisions)]
+        return float(self.component.n_latent - np.sum(traces))
+
     def curvature(self) -> np.ndarray:
         """A cheap Hessian by the local parameters: exact without latent values, a fair guess with them.
 

@@ -52,9 +52,11 @@ class SparseDistribution(LatentDistribution, Protocol):
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and columns, in both triangles, where the precision may not be zero."""
 
-    @property
-    def wanted(self) -> tuple[np.ndarray, np.ndarray]:
-        """Other pairs of values whose covariance most predictions will ask for."""
+    def wanted(self, other: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of its values and another's, or its own, whose covariance most predictions will ask for.
+
+        This is asked only of distributions that have ``sites``.
+        """
 
     @property
     def sites(self) -> np.ndarray | None:
@@ -83,8 +85,6 @@ class IndependentNormal:
     @property
     def entries(self) -> tuple[np.ndarray, np.ndarray]:
         return np.arange(self.size), np.arange(self.size)
-
-    wanted = entries
 
     def precision(self, parameters: np.ndarray) -> Precision:
         variance, slope = np.exp(2.0 * parameters[0]), -2.0 * self.size

@@ -1,7 +1,7 @@
 """Where a component's Hessian by its latent values has entries, and what each row and each prior adds to them."""
 
 from itertools import combinations_with_replacement
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -34,7 +34,9 @@ class SparseHessian:
             np.array(distribution.entries) + start for distribution, start in zip(distributions, starts, strict=True)
         ]
         wanted = [
-            np.array(distribution.wanted) + start for distribution, start in zip(distributions, starts, strict=True)
+            np.array(distributions[a].wanted(distributions[b])) + np.array([[starts[a]], [starts[b]]])
+            for a, b in combinations_with_replacement(range(len(distributions)), 2)
+            if _meet_in_space(component, a, b)
         ]
         every = np.concatenate([*precisions, *wanted, *(entries for entries, _, _ in products)], axis=1)
 
@@ -47,6 +49,15 @@ class SparseHessian:
         self.times = np.where(pattern.rows == pattern.columns, 1.0, 2.0)
         """How often each value stands in the whole matrix."""
         self.plan = Elimination(pattern, _bundles(component, distributions))
+
+
+def _meet_in_space(component: "Component", a: int, b: int) -> bool:
+    """Whether two effects are fields that some rows have together, in predictors that are not independent."""
+    first, second = (cast(Any, component.effects[number]) for number in (a, b))
+    if first.distribution.sites is None or second.distribution.sites is None:
+        return False
+    are_linked = first.predictor == second.predictor or not component.is_additive
+    return are_linked and bool(np.isin(first.rows, second.rows).any())
 
 
 def _products(left: Design, down: slice, right: Design, across: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
