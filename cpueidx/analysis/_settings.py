@@ -51,13 +51,19 @@ class Settings:
         "Keep the rows with this value, in the grid and strata too. Repeatable.", "COLUMN=VALUE"
     )
     model: str | None = _fit(
-        "mem, mem1, mem2, hook-nb2, binomial, poisson, nb2, zinb, hurdle-nb2, tweedie, delta-gamma, delta-lognormal, "
-        "lognormal, censored-poisson or preference. Default: chosen from the data. With another flag of the model, "
+        "mem, mem1, mem2, hook-nb2, poisson, nb2, nb1, zinb, hurdle-nb2, censored-poisson, binomial, beta-binomial, "
+        "tweedie, lognormal, student-t, delta-gamma, delta-lognormal, delta-gengamma, delta-gamma-mix, "
+        "delta-lognormal-mix or preference. Default: chosen from the data. With another flag of the model, "
         "mem1 for hook condition, nb2 for counts, or else tweedie.",
         "NAME",
     )
     formula: str | None = _model('As in R: "catch ~ year + area + offset(log(hooks))", or for hooks "~ depth".', "TEXT")
     zero_formula: str | None = _model("The right side for the zeros of a two-part model.", "TEXT")
+    dispersion_formula: str | None = _model("Fixed effects on the log of the dispersion.", "TEXT")
+    link: str | None = _model("poisson for a delta model; cloglog for a binomial one.", "poisson|cloglog")
+    df: float | None = _model("The degrees of freedom of student-t. Default: 5.", "N")
+    reml: bool = _model("Fit by restricted maximum likelihood.", default=False)
+    forecast: int | None = _model("Predict through this year. The formula must link the years.", "YEAR")
     weights: str | None = _model("A column that multiplies each set's log-likelihood.", "COLUMN")
     cv: str | None = _model("A column of known CVs, for the lognormal.", "COLUMN")
     process_error: bool = _model("Estimate a CV that adds to the known ones.", default=False)
@@ -69,6 +75,7 @@ class Settings:
     mesh_cutoff: float | None = _model("Or sdmTMB's cutoff, for a mesh through the stations.", "KM")
     mesh_spacing: float | None = _model("Or the side of even triangles. Default: from the stations.", "KM")
     anisotropy: bool = _model("Let correlation reach further in one direction.", default=False)
+    shared_anisotropy: bool = _model("The same, with one anisotropy for all the fields.", default=False)
     barrier: Path | None = _model("Land, which correlation goes round: GeoJSON, shapefile or CSV.", "FILE")
     set_noise: bool = _model("Add noise from set to set, for a family with no dispersion.", default=False)
     smoothness: float | None = _model("Of the Matern field. Default: 1.", "0.5|1|1.5|2.5")
@@ -109,7 +116,7 @@ class Settings:
     core_fleet: str | None = _fit("Keep the vessels with SETS sets in each of YEARS years.", "YEARS,SETS")
     cluster_species: str | None = _fit("Columns of catches from which to make the factor 'cluster'.", "A,B,...")
     n_clusters: int = _fit("How many targeting clusters.", "N", default=3)
-    bayes: bool = _model("Sample the posterior by NUTS.", default=False)
+    bayes: bool = _model("Sample the posterior: by NUTS, or with fields on the Laplace marginal.", default=False)
     prior: list[str] | None = _fit('Such as "theta=gamma(2, 1)". Repeatable.', "NAME=DISTRIBUTION")
     chains: int | None = _model("Default: 4.", "N")
     draws: int | None = _model("Kept from each chain. Default: 2000.", "N")

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from ..fitting import Fit
+from ..formula import grouping
 from ..io import InputError, require_choice, rows_of, warn
 from ._result import Diagnosable
 
@@ -35,15 +37,17 @@ def compare_models(
         A row for each ``model``, best first, with ``n_sets``, ``n_parameters``, ``log_likelihood``, ``aic``,
         ``delta_aic``, ``bic``, ``delta_bic`` and ``converged``.
     """
-    require_choice("sort_by", sort_by, ("aic", "bic"))
+    require_choice("sort_by", sort_by, ("aic", "bic", "caic"))
     named = dict(candidates) if isinstance(candidates, Mapping) else {repr(c): c for c in candidates}
     if not named:
         raise InputError("There are no candidates to compare.")
     fits = fit_to_common_sets(named, sets)
     require_same_observations(fits)
+    _warn_of_flat_priors(fits)
     columns = ("n_sets", "n_parameters", "log_likelihood", "aic", "bic", "converged")
     table = pd.DataFrame([{"model": name} | {c: getattr(fit, f"{c}_") for c in columns} for name, fit in fits.items()])
-    for criterion in ("aic", "bic"):
+    table.insert(len(columns), "caic", [getattr(fit, "caic_", fit.aic_) for fit in fits.values()])
+    for criterion in ("aic", "bic", "caic"):
         table.insert(
             table.columns.get_loc(criterion) + 1,
             f"delta_{criterion}",
@@ -66,3 +70,14 @@ def require_same_observations(fits: Mapping[str, Diagnosable]) -> None:
     for name, observations in others:
         if not np.array_equal(observations, reference):
             raise InputError(f"{first} and {name} are models of different observations, so their AICs do not compare.")
+
+
+def _warn_of_flat_priors(fits: Mapping[str, Diagnosable]) -> None:
+    models = [observed.model for own in fits.values() if isinstance(observed := own._observed(), Fit)]
+    if any(model.reml for model in models):
+        fixed = {
+            (own.reml, *(frozenset(t for t in f.terms if not grouping(t)) for f in own.formulas if f.terms))
+            for own in models
+        }
+        if len(fixed) > 1:
+            warn("AIC and BIC by REML compare only models with the same fixed effects. Use caic, or leave out --reml.")

@@ -24,7 +24,7 @@ def deviance_explained(model: Diagnosable) -> float:
         The share of the null deviance that the model explains.
     """
     fit = model._fitted()
-    family, formulas, n_sets = fit.family, fit.model.formulas, len(fit.sets)
+    family, formulas, n_sets = fit.family, list(fit.model.predictors.values()), len(fit.sets)
     offsets = fit.fitted_predictors.copy()
     for k in family.location:
         offsets[k] = sum(evaluate_expression(node, fit.sets, fit.model.columns) for node in formulas[k].offsets)

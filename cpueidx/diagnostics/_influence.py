@@ -7,6 +7,7 @@ from ..fitting import Fit, Solution
 from ..formula import YEAR, Formula, FormulaTerm, grouping, is_factor, term_label
 from ..inference import Coded, Design
 from ..io import InputError, labels, listed, numbers
+from ..terms import links_years
 from ._result import Diagnosable, Diagnostic
 
 _N_BINS = 10
@@ -82,7 +83,7 @@ def coefficient_distribution(model: Diagnosable, term: str) -> Diagnostic:
 
 def varying_terms(fit: Fit) -> list[FormulaTerm]:
     """The first predictor's terms other than the year."""
-    return [term for term in fit.model.formulas[0].terms if term != (YEAR,)]
+    return [term for term in fit.model.formulas[0].terms if term != (YEAR,) and not links_years(term)]
 
 
 def _effects(fit: Fit) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """How the index changes as terms are added, or as the last years are taken away."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..fitting import WITHOUT_FIELD, Fit
-from ..formula import YEAR, FormulaTerm, term_label
+from ..formula import YEAR, Formula, FormulaTerm, term_label
 from ..inference import run_batch
 from ..io import InputError, warn
+from ..terms import links_years
 from ._deviance import deviance_explained
 from ._influence import varying_terms
 from ._result import Diagnosable, Diagnostic
@@ -40,7 +42,9 @@ def step_indices(model: Diagnosable, *, n_jobs: int | None = None, **index_optio
     fit = model._fitted()
     formula, terms = fit.model.formulas[0], varying_terms(fit)
     year: list[FormulaTerm] = [(YEAR,)] * (("year" in fit.sets and len(fit.years) > 1) or (YEAR,) in formula.terms)
-    no_field = WITHOUT_FIELD if fit.has_field and "field" in model.get_params() else {}
+    if any(map(links_years, formula.terms)):
+        year = [term for term in formula.terms if links_years(term)]
+    no_field = _without_fields(model.get_params()) if fit.has_field and "field" in model.get_params() else {}
     formula = replace(formula, fields=())
     steps: dict[str, dict[str, Any]] = {
         f"+ {term_label(terms[n - 1])}" if n else "year": {"formula": str(formula.with_terms(year + terms[:n]))}
@@ -91,6 +95,13 @@ def retrospective(
     table = pd.concat(tables, names=["last_year"]).reset_index(level=0).reset_index(drop=True)
     ends = table[(table["year"] == table["last_year"]) & (table["year"] < last_years[0])]
     return Diagnostic(table.assign(mohns_rho=ends["difference"].mean()), "retrospective")
+
+
+def _without_fields(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    changes: dict[str, Any] = {name: value for name, value in WITHOUT_FIELD.items() if name in arguments}
+    for name in (name for name in ("zero_formula", "other_formula") if arguments.get(name)):
+        changes[name] = str(replace(Formula.read(arguments[name]), fields=()))
+    return changes | ({"forecast": None} if "forecast" in arguments else {})
 
 
 def _gathered(names: list[Any], jobs: list[Any], label: str, n_jobs: int | None) -> dict[Any, pd.DataFrame]:

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from ..formula import YEAR, Formula, FormulaTerm, term_label
 from ..inference import run_batch
 from ..io import InputError, as_sets, holding_messages, listed, require_choice
+from ..terms import links_years
 from ._deviance import deviance_explained
 from ._result import Diagnosable, Diagnostic
 
@@ -82,6 +83,8 @@ def select_terms(
     require_choice("--criterion", criterion, CRITERIA)
     if criterion != "deviance" and (criterion == "dic") != bool(getattr(estimator, "bayes", False)):
         raise InputError("DIC needs a fit by --bayes, and AIC and BIC need one without.")
+    if getattr(estimator, "reml", False):
+        raise InputError("REML likelihoods do not compare between fixed effects. Select without --reml, then refit.")
     if "formula" not in estimator.get_params():
         raise InputError(
             f"A {type(estimator).__name__} has no formula. For preferences, use movement.select_preferences."
@@ -124,7 +127,11 @@ def _kept_terms(formula: Formula, keep: Sequence[str]) -> set[FormulaTerm]:
     named = {frozenset(term) for text in keep for term in Formula.read(text).terms}
     if named - set(map(frozenset, formula.terms)):
         raise InputError(f"Only terms of the formula can be kept: {listed(map(term_label, formula.terms), 20)}.")
-    return {term for term in formula.terms if term == (YEAR,) or any(set(term) <= other for other in named)}
+    return {
+        term
+        for term in formula.terms
+        if term == (YEAR,) or links_years(term) or any(set(term) <= other for other in named)
+    }
 
 
 def _moves(

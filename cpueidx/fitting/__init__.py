@@ -19,9 +19,11 @@ if TYPE_CHECKING:
         yearly_formula,
     )
     from ._inputs import checked_columns, checked_weights, resolved_columns
+    from ._marginal import MarginalSolution
     from ._model import Model
     from ._observed import NO_MODEL, Measure, Observed, Stations, ratio_of_sums
-    from ._priors import Sampling, chosen_priors
+    from ._priors import chosen_priors
+    from ._sampled import Sampled
     from ._screening import Screen
     from ._shorthand import WITHOUT_FIELD, build_model
     from ._solution import Solution

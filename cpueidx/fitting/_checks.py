@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 
 from ..io import FAILED_NOTE, Check, listed, rows_of
 from ._priors import DEFAULT_SD
-from ._sampled import SampledSolution
+from ._sampled import Sampled
 from ._solution import Solution
 
 _RUN_OFF_SE = 100.0
@@ -20,17 +20,17 @@ _SIMPLIFY = "Drop a term, merge rare levels, fit the years together, or leave ou
 
 
 def fit_checks(solution: Solution) -> list[Check]:
-    if isinstance(solution, SampledSolution):
+    if isinstance(solution, Sampled):
         remedy = "Use a tighter prior, such as coefficients=normal(0, 3)."
         checks = [
-            *mixing_checks(solution.convergence, solution.posterior.statistics["diverging"], remedy),
+            *mixing_checks(solution.convergence, solution.posterior.statistics.get("diverging"), remedy),
             *_priors(solution),
         ]
     else:
         checks = [_gradient(solution), _hessian(solution), *_boundaries(solution)]
         removed, estimates = solution.model.removed, solution.by_name
         checks += [Check(title, "warning", reason) for title, reason in removed.items()]
-        for term in {term.label: term for term in solution.terms}.values():
+        for term in {term.title: term for term in solution.terms}.values():
             checks += [check for check in term.checks(estimates) if check.check not in removed]
     of_design = {check.check: check for term in solution.terms for check in term.design_checks()}
     return [*(check for check in checks if check.check not in of_design), *_dispersion(solution), *of_design.values()]
@@ -57,6 +57,8 @@ def _hessian(solution: Solution) -> Check:
         return Check("Hessian", "failed", f"{detail} {_SIMPLIFY}")
     flat = solution.optimum.flat[: solution.problem.n_coefficients].copy()
     for k, rows, _ in _at_boundaries(solution):
+        for other in solution.problem.dispersions if rows.all() and k in solution.problem.dispersions else ():
+            flat[solution.problem.spans[other]] = False  # the simpler family may lack that one too
         flat[solution.problem.spans[k]] &= solution.problem.designs[k].scaled(~rows).largest() > 0
     if flat.any():
         names = listed(np.array(solution.names)[np.flatnonzero(flat)])
@@ -101,10 +103,9 @@ def _boundaries(solution: Solution) -> Iterator[Check]:
             yield Check("separation", "warning", detail)
 
 
-def _priors(solution: SampledSolution) -> Iterator[Check]:
+def _priors(solution: Sampled) -> Iterator[Check]:
     """A slope that is far out in the default prior, or that the data hardly narrow, has been pulled towards zero."""
-    assert solution.model.sampling
-    given, sds = solution.model.sampling.priors, np.sqrt(solution.covariance.diagonal())
+    given, sds = solution.model.priors, np.sqrt(solution.covariance.diagonal())
     names = [
         own.name
         for own, estimate, sd in zip(solution.parameters, solution.estimates, sds, strict=True)
@@ -120,13 +121,15 @@ def _priors(solution: SampledSolution) -> Iterator[Check]:
         yield Check("the default prior", "warning", detail)
 
 
-def mixing_checks(convergence: Sequence[np.ndarray], diverging: np.ndarray, remedy: str) -> Iterator[Check]:
+def mixing_checks(convergence: Sequence[np.ndarray], diverging: np.ndarray | None, remedy: str) -> Iterator[Check]:
     """``convergence`` is the R-hats and the effective sample sizes, and the ``remedy`` is for divergences."""
     r_hat, size = (np.nan_to_num(values, nan=bad) for values, bad in zip(convergence, (np.inf, 0), strict=True))
     yield _graded("R-hat", r_hat.max(), (1.01, 1.05), f"the largest is {r_hat.max():.3f}.", "Raise --draws.")
     yield _graded(
         "effective sample size", -size.min(), (-400, -100), f"the least is {size.min():,.0f}.", "Raise --draws."
     )
+    if diverging is None:
+        return
     advice = f"The draws may miss part of the posterior. {remedy}"
     yield _graded(
         "divergences", diverging.mean(), (0.001, 0.02), f"{diverging.sum()} of {diverging.size:,} draws.", advice

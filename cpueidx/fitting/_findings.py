@@ -37,12 +37,13 @@ def report_limits(solution: Solution, years: Sequence[int], where: str) -> Notes
 
 def report_gaps(model: Model, observed: Observed, modelled_years: Sequence[int]) -> Notes:
     years = observed.years
+    yield from ((year, "forecast: not an observation") for year in modelled_years if year > years[-1])
     skipped = sorted(set(range(years[0], years[-1])) - {*years, *observed.lost_years})
     if skipped and model.links_years:
-        has_estimate = modelled_years != years
+        has_estimate = not model.needs_each_years_sets
         note = "not sampled: predicted from other years" if has_estimate else "no estimate: not sampled"
         outcome = "predicts them" if has_estimate else "steps through them, but with a year term they have no estimate"
-        warn(f"There are no sets in {listed(skipped)}. The field {outcome}.")
+        warn(f"There are no sets in {listed(skipped)}. The model {outcome}.")
         yield from ((year, note) for year in skipped)
     elif skipped:
         warn(f"There are no sets in {listed(skipped)}, so the index has no row there.")

@@ -167,7 +167,7 @@ class Fit(Observed):
                 locate = _locator(solution, rows, self.family.in_mean, without)
                 yield from (Request(function, locate, np.atleast_2d(weights)) for function, weights in wanted)
 
-        estimates, covariances, draws = zip(*(m.totals(requests(m), correction) for m in self.solutions), strict=True)
+        estimates, covariances, draws = zip(*(m.totals(requests, correction) for m in self.solutions), strict=True)
         return np.concatenate(estimates), block_diag(*covariances), draws[0]
 
     def _by_year(self, rows: Rows) -> Iterator[tuple[int, np.ndarray]]:

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..formula import Memory
-from ..io import announce
-from ..terms import Rows, Space
+from ..formula import ONE, Memory, grouping, slopes
+from ..io import InputError, announce
+from ..terms import Rows, Space, kind_of, links_years
 from ._checks import failure_note, fit_checks
 from ._findings import report_gaps, report_limits, report_weights
 from ._fit import Fit
+from ._marginal import MarginalSolution
 from ._meshes import choose_mesh
 from ._model import Model
 from ._observed import Observed
@@ -32,9 +33,13 @@ def fit_model(model: Model, observed: Observed, per_year: bool, stored: Sequence
         observed = replace(observed, known_coordinates=observed.coordinates)
         rows = Rows(observed.sets, observed.coordinates.positions(observed.sets))
         mesh = choose_mesh(model, observed, per_year, may_switch=not stored)
-    if model.links_years and "year" not in model.covariates:
-        years = list(range(years[0], years[-1] + 1))
-    space, kind = Space(mesh) if mesh else None, SampledSolution if model.sampling else Solution
+    if model.forecast is not None and model.forecast not in range(years[-1] + 1, years[-1] + 51):
+        raise InputError(
+            f"--forecast is {model.forecast!r}, but must be a year from {years[-1] + 1} to {years[-1] + 50}."
+        )
+    if model.links_years and not model.needs_each_years_sets:
+        years = list(range(years[0], (model.forecast or years[-1]) + 1))
+    space, kind = Space(mesh) if mesh else None, _kind_of_solution(model)
 
     solutions, checks = [], []
     notes = [(year, note) for year, own in observed.lost_years.items() for note in own]
@@ -58,11 +63,21 @@ def fit_model(model: Model, observed: Observed, per_year: bool, stored: Sequence
     return Fit(**shared, model=model, per_year=per_year, rows=rows, mesh=mesh, modelled_years=years, **found)
 
 
+def _kind_of_solution(model: Model) -> type[Solution]:
+    """NUTS samples coefficients, smooths and random intercepts. Anything else is integrated out of each draw."""
+    if not model.sampling:
+        return Solution
+    latent = [term for formula in model.formulas for term in formula.terms if kind_of(term[0])]
+    are_simple = all(not links_years(term) and (not grouping(term) or slopes(term) == (ONE,)) for term in latent)
+    has_others = bool(model.fields) or any(formula.implied for formula in model.formulas)
+    return SampledSolution if are_simple and not has_others else MarginalSolution
+
+
 def _solved(build: Callable[..., Solution], model: Model, stored: Mapping[str, Any] | None) -> Solution:
     if stored:
         model = model.simplified(**stored["simplification"]) if "simplification" in stored else model
         return build(model, memory=Memory(stored.get("memory", {}))).estimate(stored)
     solution = build(model, memory=Memory()).estimate()
-    while changed := simpler(solution):
+    while not model.sampling and (changed := simpler(solution)):
         solution = build(changed, memory=solution.training.memory).estimate()
     return solution

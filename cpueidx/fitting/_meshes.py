@@ -9,7 +9,7 @@ import shapely
 
 from ..io import Boundary, InputError, as_boundary, as_mesh_tables, counted, remark, rows_of, source_of, warn
 from ..spatial import Mesh, lattice_mesh, spacing_for, station_spacing, thinned_mesh
-from ..terms import SET_NOISE, are_independent_years, kind_of
+from ..terms import SET_NOISE, kind_of
 from ._model import Model
 from ._observed import Observed
 
@@ -18,7 +18,7 @@ _VERTICES, _VERTICES_IF_YEARS_ARE_APART = 300, 800
 
 
 def needs_mesh(model: Model) -> bool:
-    return model.field_options.needs_mesh or not all(map(are_independent_years, model.fields.values()))
+    return model.field_options.needs_mesh or not model.years_are_apart
 
 
 def choose_mesh(model: Model, observed: Observed, per_year: bool, may_switch: bool) -> Mesh | None:
@@ -32,7 +32,7 @@ def choose_mesh(model: Model, observed: Observed, per_year: bool, may_switch: bo
     if isinstance(options.mesh, Mapping):
         return Mesh(**options.mesh)
     observed.coordinates.doubt_units(observed.sets, _refuse)
-    if any(len(terms) > 1 for terms in model.fields.values()) and len(observed.years) < 2:
+    if any(terms[-1].time and not terms[0].time for terms in model.fields.values()) and len(observed.years) < 2:
         raise InputError("One year of sets cannot tell a yearly field from a lasting one. Use --time-field none.")
     mesh = _built(model, observed, positions) if options.mesh is None else _given(options.mesh, observed, positions)
     return mesh if options.barrier is None else _with_land(as_boundary(options.barrier), observed, mesh, positions)
@@ -46,8 +46,8 @@ def _would_be_slow(model: Model, observed: Observed, per_year: bool, positions: 
     stations = np.unique(np.column_stack([observed.set_years, positions]), axis=0)
     n_per_station = len(model.fields) + sum(SET_NOISE in formula.implied for formula in model.formulas)
     sizes = np.unique(stations[:, 0], return_counts=True)[1] * float(n_per_station)
-    joins_years = not per_year and any(kind_of(term[0]) for formula in model.formulas for term in formula.terms)
-    return (sizes.sum() ** 3 if joins_years else (sizes**3).sum()) > _SLOW
+    is_joined = model.reml or any(kind_of(term[0]) for formula in model.formulas for term in formula.terms)
+    return (sizes.sum() ** 3 if is_joined and not per_year else (sizes**3).sum()) > _SLOW
 
 
 def _built(model: Model, observed: Observed, positions: np.ndarray) -> Mesh:
@@ -66,7 +66,7 @@ def _built(model: Model, observed: Observed, positions: np.ndarray) -> Mesh:
         return mesh
     stations = np.unique(positions, axis=0)
     reach = station_spacing([positions[observed.set_years == year] for year in observed.years])
-    n_vertices = _VERTICES_IF_YEARS_ARE_APART if model.field_times == {"iid"} else _VERTICES
+    n_vertices = _VERTICES_IF_YEARS_ARE_APART if model.years_are_apart else _VERTICES
     spacing = asked or spacing_for(stations, reach, n_vertices)
     mesh = lattice_mesh(stations, spacing, reach)
     remark(f"Mesh: {len(mesh.vertices):,} vertices, {spacing:g} km apart (--mesh-spacing).")

@@ -7,8 +7,7 @@ from typing import Any
 
 from ..families import Family
 from ..formula import Formula, Response
-from ..io import InputError
-from ..terms import SET_NOISE, FieldOptions, FieldTerm
+from ..terms import SET_NOISE, FieldOptions, FieldTerm, links_years
 from ._priors import Sampling
 
 
@@ -18,7 +17,7 @@ class Model:
 
     ``columns`` maps the formulas' names to the table's columns, ``observed`` gives the kind of each column that
     the likelihood reads, ``fixed`` fixes parameters by name, and ``weights`` names a column. ``removed`` says why each
-    field that ran away was taken out.
+    field that ran away was taken out. ``forecast`` is the last year to predict.
     """
 
     family: type[Family]
@@ -31,20 +30,26 @@ class Model:
     weights: str | None = None
     sampling: Sampling | None = None
     removed: Mapping[str, str] = field(default_factory=dict)
+    priors: Mapping[str, str] = field(default_factory=dict)
+    reml: bool = False
+    forecast: int | None = None
 
     @property
     def predictors(self) -> dict[str, Formula]:
-        return {own.name: formula for own, formula in zip(self.family.predictors, self.formulas, strict=True)}
+        """As they are fitted, with the main formula's offset where the family puts it."""
+        formulas, k = list(self.formulas), self.family.offset_predictor
+        if k:
+            formulas[k] = replace(formulas[k], offsets=(*formulas[k].offsets, *formulas[0].offsets))
+            formulas[0] = replace(formulas[0], offsets=())
+        return {own.name: formula for own, formula in zip(self.family.predictors, formulas, strict=True)}
 
     @cached_property
     def fields(self) -> dict[int, list[FieldTerm]]:
-        """By the number of each predictor that has any, with a lasting one first."""
+        """By the number of each predictor that has any, with the lasting ones first."""
         found = {}
         for k, formula in enumerate(self.formulas):
             if terms := [FieldTerm.read(node) for node in (*formula.fields, *formula.implied) if node.is_call("field")]:
-                found[k] = sorted(terms, key=lambda term: term.time is not None)
-                if len(terms) > len({term.time is None for term in terms}):
-                    raise InputError(f"{formula} has two lasting fields, or two yearly ones. Keep one of each.")
+                found[k] = sorted(terms, key=lambda term: (term.time is not None, term.kind))
         return found
 
     @property
@@ -54,7 +59,19 @@ class Model:
     @property
     def links_years(self) -> bool:
         """Whether anything carries over from each calendar year to the next."""
-        return bool(self.field_times & {"ar1", "rw"})
+        terms = [term for formula in self.formulas for term in formula.terms]
+        return bool(self.field_times & {"ar1", "rw"}) or any(map(links_years, terms))
+
+    @property
+    def years_are_apart(self) -> bool:
+        """Whether each year has fields of its own, and no others."""
+        return not self.links_years and all(len(own) == 1 and own[0].is_by_year for own in self.fields.values())
+
+    @property
+    def needs_each_years_sets(self) -> bool:
+        """Whether the mean has a term in the year that a year with no sets has no value of."""
+        terms = [term for k in self.family.in_mean for term in self.formulas[k].terms if not links_years(term)]
+        return any(self.columns[name] == "year" for term in terms for node in term for name in node.names())
 
     @property
     def covariates(self) -> list[str]:

@@ -4,54 +4,69 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from ..formula import Factor, constant, parse
 from ..inference import ParameterPrior
-from ..io import InputError, listed, warn
-from ..terms import FixedPredictor, Parameter
+from ..io import InputError, listed
+from ..terms import FixedPredictor, LogPrior, Parameter
 
-# Log densities less their constants. Those of a positive value are densities of x, its log.
-_ANY_VALUE: dict[str, tuple[str, Callable[..., Any]]] = {
-    "normal": ("mean, sd", lambda mean, sd, x, xp: -0.5 * ((x - mean) / sd) ** 2),
-    "student_t": (
+
+class _Density(NamedTuple):
+    """``kernel`` takes the arguments, ``x`` and an array module. For a positive value, it is a density of ``x``, its
+    log."""
+
+    arguments: str
+    kernel: Callable[..., Any]
+    log_constant: Callable[..., float]
+
+
+_LOG_ROOT_2_PI = 0.5 * np.log(2.0 * np.pi)
+_NORMAL = _Density(
+    "mean, sd", lambda mean, sd, x, xp: -0.5 * ((x - mean) / sd) ** 2, lambda _, sd: -np.log(sd) - _LOG_ROOT_2_PI
+)
+_ANY_VALUE = {
+    "normal": _NORMAL,
+    "student_t": _Density(
         "df, mean, scale",
         lambda df, mean, scale, x, xp: -(df + 1) / 2 * xp.log1p(((x - mean) / scale) ** 2 / df),
+        lambda df, _, scale: gammaln((df + 1) / 2) - gammaln(df / 2) - np.log(np.sqrt(np.pi * df) * scale),
     ),
 }
-_POSITIVE: dict[str, tuple[str, Callable[..., Any]]] = {
-    "gamma": ("shape, rate", lambda shape, rate, x, xp: shape * x - rate * xp.exp(x)),
-    "lognormal": ("mean, sd", _ANY_VALUE["normal"][1]),
-    "half_normal": ("sd", lambda sd, x, xp: x - 0.5 * (xp.exp(x) / sd) ** 2),
-    "half_cauchy": ("scale", lambda scale, x, xp: x - xp.log1p((xp.exp(x) / scale) ** 2)),
+_POSITIVE = {
+    "gamma": _Density(
+        "shape, rate",
+        lambda shape, rate, x, xp: shape * x - rate * xp.exp(x),
+        lambda shape, rate: shape * np.log(rate) - gammaln(shape),
+    ),
+    "lognormal": _NORMAL,
+    "half_normal": _Density(
+        "sd", lambda sd, x, xp: x - 0.5 * (xp.exp(x) / sd) ** 2, lambda sd: np.log(2 / sd) - _LOG_ROOT_2_PI
+    ),
+    "half_cauchy": _Density(
+        "scale", lambda s, x, xp: x - xp.log1p((xp.exp(x) / s) ** 2), lambda s: np.log(2 / (np.pi * s))
+    ),
 }
 DEFAULT_SD = 10
 DEFAULTS = {
     "coefficients": f"normal(0, {DEFAULT_SD})",
     **dict.fromkeys(("theta", "shape", "phi"), "gamma(0.0001, 0.0001)"),
     **dict.fromkeys(("sd", "sigma", "process_cv"), "half_normal(2.5)"),
+    **dict.fromkeys(("anisotropy", "correlation"), "normal(0, 1)"),
 }
 
 
 @dataclass(frozen=True)
 class Sampling:
-    priors: Mapping[str, str]
     chains: int
     draws: int
     seed: int
 
     @classmethod
-    def checked(
-        cls, priors: Mapping[str, str] | None, chains: int, draws: int, seed: int, bayes: bool, per_year: bool
-    ) -> "Sampling | None":
-        if not bayes:
-            if priors:
-                warn("The priors are not used: they need --bayes.")
-            return None
-        if per_year:
-            raise InputError("--bayes fits the years together. Leave out --per-year.")
+    def checked(cls, chains: int, draws: int, seed: int) -> "Sampling":
         for name, value, least, n_max in (
             ("chains", chains, 2, 64),
             ("draws", draws, 10, 10**6),
@@ -59,49 +74,62 @@ class Sampling:
         ):
             if not isinstance(value, Integral) or not least <= value <= n_max:
                 raise InputError(f"{name} is {value!r}, but must be a whole number from {least} to {n_max:,}.")
-        return cls(dict(priors or {}), int(chains), int(draws), int(seed))
+        return cls(int(chains), int(draws), int(seed))
 
 
-def chosen_priors(parameters: Sequence[Parameter], given: Mapping[str, str]) -> list[tuple[str, str]]:
-    """For each parameter, the most particular key that names it, and that key's prior."""
-    keys = list(map(_keys, parameters))
+def chosen_priors(
+    parameters: Sequence[Parameter], given: Mapping[str, str], is_sampled: bool
+) -> dict[int, tuple[str, str]]:
+    """By place, the most particular key that names each parameter, and that key's prior.
+
+    A parameter that has its own prior keeps it. The others have a default only if they are sampled.
+    """
+    keys = [_keys(own, is_sampled) for own in parameters]
     for key in given.keys() - {key for own in keys for key in own}:
-        usual = sorted({next(key for key in own if key in DEFAULTS) for own in keys})
+        usual = sorted({key for own in keys for key in own[1:] if "[" not in key})
         raise InputError(
             f"There is no parameter {key!r} for a prior. Use {listed(usual)}, or a name like {parameters[0].name!r}."
         )
-    priors = DEFAULTS | dict(given)
-    return [next((key, priors[key]) for key in own if key in priors) for own in keys]
+    chosen = {}
+    for place, (own, names) in enumerate(zip(parameters, keys, strict=True)):
+        priors = DEFAULTS | {"range_km": f"lognormal({own.start:.3g}, 1.5)"} | dict(given) if is_sampled else given
+        if not own.prior and (known := [key for key in names if key in priors]):
+            chosen[place] = known[0], priors[known[0]]
+    return chosen
 
 
 def joint_prior(
     parameters: Sequence[Parameter],
     predictors: Sequence[FixedPredictor],
+    given: Mapping[str, str],
     fixed: Collection[str],
-    sampling: Sampling | None,
+    is_sampled: bool,
 ) -> ParameterPrior | None:
-    """A parameter's own prior holds either way. Under MCMC the others have one too."""
-    if not sampling:
-        terms = [(np.array([n]), own.prior) for n, own in enumerate(parameters) if own.prior and own.name not in fixed]
-        return ParameterPrior(np.eye(len(parameters)), terms) if terms else None
-    chosen, names = chosen_priors(parameters, sampling.priors), ["coefficients", *(own.name for own in parameters)]
-    terms = [
-        (np.flatnonzero([own == choice for own in chosen]), _log_density(*choice, choice[0] in names))
-        for choice in dict.fromkeys(chosen)
-    ]
-    return ParameterPrior(_centring(len(parameters), predictors), terms)
+    """A sampler needs the density on the working scale. A maximum is of that on the natural scale, as in sdmTMB."""
+    chosen, terms = chosen_priors(parameters, given, is_sampled), []
+    any_value = {"coefficients", "anisotropy", "correlation", *(own.name for own in parameters)}
+    for key, text in dict.fromkeys(chosen.values()):
+        places = [place for place, own in chosen.items() if own == (key, text) and parameters[place].name not in fixed]
+        terms.append((np.array(places, int), _log_density(key, text, key in any_value, is_sampled)))
+    for place, own in enumerate(parameters):
+        if own.prior and own.name not in fixed:
+            terms.append((np.array([place]), partial(_shifted, own.prior, 0.0, 1.0) if is_sampled else own.prior))
+    return ParameterPrior(_centring(len(parameters), predictors), terms) if terms else None
 
 
-def _keys(parameter: Parameter) -> list[str]:
+def _keys(parameter: Parameter, is_sampled: bool) -> list[str]:
     """``log_sd[vessel]`` takes the prior of ``sd[vessel]`` or of ``sd``."""
-    general = parameter.kind if parameter.kind == "sd" else parameter.natural_name
-    natural = [parameter.natural_name, general] if general in DEFAULTS else []
-    return [parameter.name, *natural, "coefficients"]
+    general = {"range": "range_km", "dispersion": parameter.natural_name}.get(parameter.kind, parameter.kind)
+    if general in ("anisotropy", "correlation"):
+        return [parameter.name, general]
+    if general in (*DEFAULTS, "range_km"):
+        return [parameter.name, parameter.natural_name, general]
+    return [parameter.name, "coefficients"] if is_sampled or parameter.kind != "dispersion" else [parameter.name]
 
 
-def _log_density(key: str, text: str, any_value: bool) -> Callable[[Any, Any], Any]:
+def _log_density(key: str, text: str, any_value: bool, is_sampled: bool) -> LogPrior:
     choices = _ANY_VALUE if any_value else _POSITIVE
-    usage = listed([f"{name}({arguments})" for name, (arguments, _) in choices.items()], joiner="or")
+    usage = listed([f"{name}({density.arguments})" for name, density in choices.items()], joiner="or")
     refusal = InputError(f"The prior of {key} is {text!r}, but must be {usage}, with all but a mean above zero.")
     try:
         node = parse(text)[1]
@@ -110,14 +138,21 @@ def _log_density(key: str, text: str, any_value: bool) -> Callable[[Any, Any], A
         raise refusal from None
     if not node.is_call(*choices) or node.options:
         raise refusal
-    arguments = choices[node.text][0].split(", ")
+    arguments = choices[node.text].arguments.split(", ")
     if len(values) != len(arguments) or any(v <= 0 and a != "mean" for a, v in zip(arguments, values, strict=True)):
         raise refusal
-    return partial(_named_density, node.text, *values)
+    kernel = partial(_named_kernel, node.text, *values)
+    if is_sampled:
+        return kernel
+    return partial(_shifted, kernel, choices[node.text].log_constant(*values), 0.0 if any_value else -1.0)
 
 
-def _named_density(name: str, *arguments: Any) -> Any:
-    return (_ANY_VALUE | _POSITIVE)[name][1](*arguments)
+def _named_kernel(name: str, *arguments: Any) -> Any:
+    return (_ANY_VALUE | _POSITIVE)[name].kernel(*arguments)
+
+
+def _shifted(log_density: LogPrior, constant: float, jacobian: float, x: Any, xp: Any) -> Any:
+    return log_density(x, xp) + constant + jacobian * x
 
 
 def _centring(size: int, predictors: Sequence[FixedPredictor]) -> np.ndarray:

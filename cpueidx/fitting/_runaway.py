@@ -5,6 +5,7 @@ runs to zero leaves the range with nothing to measure. Either way the Hessian, a
 """
 
 from collections.abc import Collection
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,18 +36,23 @@ def simpler(solution: Solution) -> Model | None:
     def least_sd(field: Field) -> tuple[float, str]:
         """As the sets feel it, which is less than the parameter if the mesh cannot show the range."""
         share = min(np.sqrt(4.0 * np.pi) * field.range_km(estimates) / (field.side_km or 1e-300), 1.0)
-        return min((share * np.exp(estimates.values[n]) / field.placement.unit, n) for n in _free(model, field, "sd"))
+        free = [own for own in field.deviations() if own.name not in model.fixed]
+        return min(
+            (share * own.scale * np.exp(estimates.values[own.name]) / field.placement.unit, own.name) for own in free
+        )
 
     for field in sorted(fields, key=least_sd):
         (sd, name), last = least_sd(field), _free(model, field, "sd")[-1]
         is_noise = field.range_km(estimates) < _SHORTEST_RANGE * field.side_km
         if sd < _FAINT_SD and (has_failed or is_noise):
-            return _without(model, field, name, "it has collapsed to zero, so the fit is that of the model without it.")
+            return _without(
+                model, fields, field, name, "it has collapsed to zero, so the fit is that of the model without it."
+            )
         if is_noise and model.family.overdispersion_advice:
             alike = [own.predictor for own in fields if own.label == field.label]
-            return _without(model, field, last, f"{_IS_NOISE} with --set-noise in its place.", alike)
+            return _without(model, fields, field, last, f"{_IS_NOISE} with --set-noise in its place.", alike)
         if is_noise:
-            return _without(model, field, last, f"{_IS_NOISE} without it.")
+            return _without(model, fields, field, last, f"{_IS_NOISE} without it.")
     return None
 
 
@@ -54,12 +60,16 @@ def _free(model: Model, field: Field, *kinds: str) -> list[str]:
     return [own.name for own in field.parameters if own.kind in kinds and own.name not in model.fixed]
 
 
-def _without(model: Model, field: Field, name: str, reason: str, noisy: Collection[int] = ()) -> Model:
+def _without(
+    model: Model, fields: list[Field], field: Field, name: str, reason: str, noisy: Collection[int] = ()
+) -> Model:
     """The last SD takes the range with it, and a yearly field's SD its autocorrelation."""
     sds, fixed = _free(model, field, "sd"), {}
     if sds == [name]:
-        fixed = {own.name: own.start for own in field.parameters if own.name not in model.fixed}
-    elif name == sds[-1]:
-        fixed = dict.fromkeys(_free(model, field, "correlation"), 0.0)
+        of_others = {own.name for other in fields if other.label != field.label for own in other.parameters}
+        fixed = {own.name: own.start for own in field.parameters if own.name not in {*model.fixed, *of_others}}
+    for own, following in pairwise(field.parameters):
+        if own.name == name and following.kind == "correlation":
+            fixed[following.name] = 0.0
     title = next(own.title for own in field.deviations() if own.name == name)
     return model.simplified(fixed | {name: float(_LOG_NO_SD + np.log(field.placement.unit))}, {title: reason}, noisy)

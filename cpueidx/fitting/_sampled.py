@@ -1,27 +1,25 @@
 """A model fitted by MCMC."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ..families import Monotone
 from ..formula import Memory, Training
-from ..inference import Mode, Points, Posterior, Request, SampledPrediction, evaluate, r_hat_and_sample_size, sample
+from ..inference import Mode, Points, Posterior, SampledPrediction, evaluate, r_hat_and_sample_size, sample
 from ..terms import FixedPredictor, Limit
-from ._solution import Solution
+from ._solution import Requests, Solution
 
 
-class SampledSolution(Solution):
-    """``optimum`` is the posterior mode, and ``log_likelihood`` is at the posterior means."""
+class Sampled(Solution):
+    """What both samplers share."""
 
     posterior: Posterior
-
-    @property
-    def estimates(self) -> np.ndarray:
-        return self._means.parameters[0, 0]
+    sampler: ClassVar[str]
+    """Completes "The posterior was sampled ..." in a report."""
 
     @property
     def covariance(self) -> np.ndarray:
@@ -47,19 +45,29 @@ class SampledSolution(Solution):
         se = np.sqrt(self.covariance.diagonal())
         return pd.DataFrame({"name": self.names, "estimate": self.estimates, "se": se, "r_hat": r_hat, "ess": size})
 
+    def _fixed_predictors(self, data: Mapping[str, np.ndarray], training: Training) -> list[FixedPredictor]:
+        bounded = Monotone(*np.zeros((2, len(self.rows)), bool))
+        return [FixedPredictor(name, formula, training, bounded) for name, formula in self.model.predictors.items()]
+
+
+class SampledSolution(Sampled):
+    """By NUTS. ``optimum`` is the posterior mode, and ``log_likelihood`` is at the posterior means."""
+
+    sampler = "exactly, by NUTS"
+
+    @property
+    def estimates(self) -> np.ndarray:
+        return self._means.parameters[0, 0]
+
     def predict(self, points: Points) -> SampledPrediction:
         return SampledPrediction(self.posterior, points)
 
-    def totals(self, requests: Iterable[Request], correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        draws = np.concatenate([self.posterior.totals(own.function, own.locate, own.weights) for own in requests])
+    def totals(self, requests: Requests, correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        draws = np.concatenate([self.posterior.totals(own.function, own.locate, own.weights) for own in requests(self)])
         return draws.mean(axis=1), np.atleast_2d(np.cov(draws)), draws
 
     def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:
         return self.posterior.fitted_predictors(random.integers(self.posterior.size, size=1))[..., 0]
-
-    def _fixed_predictors(self, data: Mapping[str, np.ndarray], training: Training) -> list[FixedPredictor]:
-        bounded = Monotone(*np.zeros((2, len(self.rows)), bool))
-        return [FixedPredictor(name, formula, training, bounded) for name, formula in self.model.predictors.items()]
 
     def _estimate(self, stored: Mapping[str, Any] | None) -> None:
         sampling, problem = self.model.sampling, self.problem

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ..families import Family, Predictor
-from ..formula import Formula, Node
-from ..io import InputError, position_columns, remark, require_choice
+from ..formula import YEAR, Formula, Node, grouping, slopes, term_label
+from ..io import InputError, listed, position_columns, remark, require_choice
 from ..spatial import SMOOTHNESSES
-from ..terms import SET_NOISE, TIME_FIELDS, FieldOptions
+from ..terms import SET_NOISE, TIME_FIELDS, FieldOptions, kind_of, links_years
 from ._inputs import resolved_columns
 from ._meshes import needs_mesh
 from ._model import Model
+from ._priors import Sampling
 
 WITHOUT_FIELD = {
     "field": "none",
@@ -24,6 +25,7 @@ WITHOUT_FIELD = {
     "mesh_cutoff": None,
     "mesh_spacing": None,
     "anisotropy": False,
+    "shared_anisotropy": False,
     "barrier": None,
 }
 """The arguments that every estimator with an optional field takes, with the values that leave it out."""
@@ -43,6 +45,11 @@ def build_model(
             implied += (SET_NOISE,)
         completed.append(replace(formula, implied=implied))
     model = Model(family, completed, resolved_columns(sets, formulas), field_options=options, **rest)
+    model = replace(model, **{name: arguments[name] for name in ("reml", "forecast", "priors") if arguments.get(name)})
+    if arguments.get("bayes"):
+        model = replace(model, sampling=Sampling.checked(*(arguments[name] for name in ("chains", "draws", "seed"))))
+    _check_method(model, arguments["per_year"])
+    _check_terms(model)
     if model.fields:
         _check_fields(model, arguments)
     return model
@@ -73,6 +80,37 @@ def _implied_fields(
     return ()
 
 
+def _check_method(model: Model, per_year: bool) -> None:
+    if per_year and (model.links_years or len(model.field_times) > 1):
+        raise InputError("--time-field links the years, so it cannot go with --per-year. Leave out one of them.")
+    if per_year and model.sampling:
+        raise InputError("--bayes fits the years together. Leave out --per-year.")
+    if model.reml and (model.sampling or model.priors):
+        raise InputError("--reml gives the coefficients a flat prior, so it cannot go with --bayes or --prior.")
+    if model.forecast is not None and (not model.links_years or model.needs_each_years_sets):
+        raise InputError(
+            "A --forecast needs something that carries over the years, and no term for each year. In place of year, "
+            'write rw(year), ar1(year) or field(time = "ar1") in the formula.'
+        )
+
+
+def _check_terms(model: Model) -> None:
+    """Refuse those that no data could tell apart."""
+    for k, (name, formula) in enumerate(model.predictors.items()):
+        in_time = [term_label(term) for term in formula.terms if links_years(term) or term == (YEAR,)]
+        kinds = [f"{own.kind} field" for own in model.fields.get(k, ())]
+        kinds += [
+            f"random {own} for {term_label(grouping(t))}" for t in formula.terms if grouping(t) for own in slopes(t)
+        ]
+        if len(in_time) > 1:
+            raise InputError(f"In {name}, {listed(in_time)} cannot be told apart. Keep one of them.")
+        for kind in (kind for kind in kinds if kinds.count(kind) > 1):
+            shown = kind.replace("random 1 ", "random intercept ")
+            raise InputError(f"{name} has a {shown} twice, and the two cannot be told apart. Keep one of them.")
+        if k not in model.family.location and (formula.fields or any(kind_of(term[0]) for term in formula.terms)):
+            raise InputError("--dispersion-formula takes fixed effects, but no smooth, field or random effect.")
+
+
 def _check_fields(model: Model, arguments: Mapping[str, Any]) -> None:
     options = model.field_options
     require_choice("--smoothness", options.smoothness, SMOOTHNESSES)
@@ -81,12 +119,8 @@ def _check_fields(model: Model, arguments: Mapping[str, Any]) -> None:
             "--time-field, --anisotropy, --barrier and --mesh are for a field on a mesh, whose "
             "smoothness is 1. Use --field matern with that smoothness, or leave them out."
         )
-    if arguments["per_year"] and (model.links_years or len(model.field_times) > 1):
-        raise InputError("--time-field links the years, so it cannot go with --per-year. Leave out one of them.")
     sizes = [size for size in (options.mesh_cutoff, options.mesh_spacing) if size is not None]
     if len(sizes) + (options.mesh is not None) > 1:
         raise InputError("Give only one of --mesh, --mesh-cutoff and --mesh-spacing.")
     if sizes and not (isinstance(sizes[0], Real) and 0 < sizes[0] < np.inf):
         raise InputError(f"The mesh's cutoff or spacing is {sizes[0]!r}, but must be a number of km above zero.")
-    if model.sampling:
-        raise InputError("--bayes cannot sample a field. Leave out one or the other.")

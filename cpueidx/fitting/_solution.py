@@ -1,6 +1,6 @@
 """A model put to the engine for some sets, and the estimates that come back."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -29,6 +29,7 @@ from ..terms import (
     Estimates,
     ExactField,
     FixedPredictor,
+    FlatCoefficients,
     Limit,
     MeshField,
     Placement,
@@ -41,6 +42,8 @@ from ._model import Model
 from ._priors import joint_prior
 
 _FOUND = ("covariance", "flat", "positive_definite", "decrement", "n_steps")
+Requests = Callable[["Solution"], Iterable[Request]]
+"""The totals wanted, at points that a solution locates with its own parameters."""
 
 
 class Solution:
@@ -67,6 +70,7 @@ class Solution:
         coefficients = [own for predictor, declared in pairs for own in predictor.parameters(declared)]
         self.parameters = [*coefficients, *{own.name: own for term in self.terms for own in term.parameters}.values()]
         self.names = [own.name for own in self.parameters]
+        self._flat_terms = [term for term in self.terms if isinstance(term, FlatCoefficients)]
         self.is_fixed = np.isin(self.names, list(model.fixed))
         self._effects = {term: term.effects(self.places(term) - len(coefficients)) for term in self.terms}
         self.problem = Problem(
@@ -77,7 +81,7 @@ class Solution:
             np.array([predictor.fitted.offset for predictor in self.predictors]),
             units,
             [effect for effects in self._effects.values() for effect in effects],
-            joint_prior(self.parameters, self.predictors, model.fixed, model.sampling),
+            joint_prior(self.parameters, self.predictors, model.priors, model.fixed, bool(model.sampling)),
             separated=self.family.separated(),
             dispersions=tuple(k for k in range(len(units)) if k not in self.family.location),
             has_independent_parts=self.family.has_independent_parts,
@@ -115,11 +119,34 @@ class Solution:
 
     @property
     def estimates(self) -> np.ndarray:
-        return self.optimum.point.parameters
+        result = self.optimum.point.parameters.copy()
+        for places, mode, span in self._integrated():
+            result[places] += mode.latent_values[span]
+        return result
 
     @property
     def covariance(self) -> np.ndarray:
-        return self.optimum.covariance
+        """A coefficient that was integrated out has its variance given the parameters, and what they pass on to it."""
+        if not (integrated := list(self._integrated())):
+            return self.optimum.covariance
+        places, mode = np.concatenate([own for own, _, _ in integrated]), integrated[0][1]
+        values, jacobian = np.r_[tuple(span for _, _, span in integrated)], np.eye(len(self.names))
+        jacobian[np.ix_(places, mode.component.parameters)] = mode.sensitivity[values]
+        result, units = (
+            jacobian @ self.optimum.covariance @ jacobian.T,
+            np.zeros((mode.component.n_latent, len(values))),
+        )
+        units[values, np.arange(len(values))] = 1.0
+        result[np.ix_(places, places)] += mode.times_covariance(units)[values]
+        return result
+
+    @property
+    def conditional_aic(self) -> float:
+        """``-2 l + 2 (parameters + effective df)``, with the latent values at their mode (Zheng and others 2024)."""
+        modes, n_integrated = self.optimum.point.modes, sum(int(term.columns.sum()) for term in self._flat_terms)
+        deviance = 2.0 * (sum(mode.rows.value.sum() for mode in modes) - self.constant)
+        degrees = sum(mode.effective_df() for mode in modes if mode.component.n_latent)
+        return float(deviance + 2.0 * (self.n_parameters - n_integrated + degrees))
 
     @property
     def limits(self) -> list[tuple[int, FixedPredictor, Limit]]:
@@ -128,7 +155,7 @@ class Solution:
 
     def places(self, term: Term) -> np.ndarray:
         """Where a term's parameters stand in the parameter vector."""
-        return np.array([self.names.index(own.name) for own in term.parameters])
+        return np.array([self.names.index(own.name) for own in term.parameters], int)
 
     def parameters_of(self, term: Term) -> np.ndarray:
         return self.estimates[self.places(term)]
@@ -140,9 +167,9 @@ class Solution:
     def predict(self, points: Points) -> Prediction | SampledPrediction:
         return Prediction(self.optimum, points)
 
-    def totals(self, requests: Iterable[Request], correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    def totals(self, requests: Requests, correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Every total in turn, their covariance, and any draws of them."""
-        return *weighted_totals(self.optimum, requests, correction), None
+        return *weighted_totals(self.optimum, requests(self), correction), None
 
     def draw_fitted_predictors(self, random: np.random.Generator) -> np.ndarray:
         """With the latent values drawn given the data."""
@@ -197,17 +224,44 @@ class Solution:
         formula, options = model.formulas[k], model.field_options
         label, suffix = "shared" if options.shared_parameters else declared.label, f" in {declared.name}" if k else ""
         is_exact = bool(model.fields) and not space
-        placement = Placement(k, label, suffix, unit, self.rows, informative, self.years, self.training, is_exact)
-        yield from (kind(term[0], placement) for term in formula.terms if (kind := kind_of(term[0])))
-        if wanted := model.fields.get(k):
-            yield MeshField(wanted, placement, options, space) if space else ExactField(wanted, placement, options)
+        placement = Placement(
+            k, label, suffix, unit, self.rows, informative, self.years, self.training, is_exact, model.years_are_apart
+        )
+        kinds = [(kind, term[0]) for term in formula.terms if (kind := kind_of(term[0]))]
+        for kind, node in kinds:
+            yield from kind.all_of(node, placement)
+        wanted = model.fields.get(k, [])
+        for group in filter(
+            None, [[own for own in wanted if not own.own_range], *([own] for own in wanted if own.own_range)]
+        ):
+            yield MeshField(group, placement, options, space) if space else ExactField(group, placement, options)
         yield from (kind(node, placement) for node in formula.implied if (kind := kind_of(node)))
+        has_flat_intercept = any(kind.integrates_intercept for kind, _ in kinds) and not model.sampling
+        is_restricted = model.reml and declared.role != "dispersion"
+        columns = np.array(
+            [is_restricted or (has_flat_intercept and not own) for own in self.predictors[k].term_of_column]
+        )
+        if columns.any():
+            yield FlatCoefficients(self.predictors[k], columns, placement)
+
+    def _places_of_flat(self, term: FlatCoefficients) -> np.ndarray:
+        return self.problem.spans[term.predictor].start + np.flatnonzero(term.columns)
+
+    def _integrated(self) -> Iterator[tuple[np.ndarray, Mode, slice]]:
+        """Where some coefficients with a flat prior stand among the parameters, and among a mode's latent values."""
+        for term in self._flat_terms:
+            (mode,) = self.optimum.point.modes
+            yield (
+                self._places_of_flat(term),
+                mode,
+                mode.component.effect_spans[mode.component.effects.index(term.effect)],
+            )
 
     @property
     def log_prior(self) -> float:
         """The part of ``log_likelihood`` that the parameters' priors add."""
         prior = self.problem.prior
-        return -prior.derivatives(self.estimates)[0] if prior and not self.posterior else 0.0
+        return -prior.derivatives(self.optimum.point.parameters)[0] if prior and not self.posterior else 0.0
 
     def _estimate(self, stored: Mapping[str, Any] | None) -> None:
         self.optimum = self._restore(stored) if stored else self._maximise()
@@ -239,7 +293,10 @@ class Solution:
                 plain = maximise(replace(problem, effects=(), prior=None), start[fixed], self.is_fixed[fixed])
                 if plain.converged and plain.positive_definite:
                     start[fixed] = np.where(plain.flat, start[fixed], plain.point.parameters)
-            return maximise(problem, start, self.is_fixed)
+            is_fixed = self.is_fixed.copy()
+            for term in self._flat_terms:
+                is_fixed[self._places_of_flat(term)] = True
+            return maximise(problem, start, is_fixed)
         except np.linalg.LinAlgError:
             raise InputError(
                 "The likelihood cannot be worked out at the first guess. Look for extreme values in the "

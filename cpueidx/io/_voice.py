@@ -7,7 +7,7 @@ import re
 
 _ARGUMENTS = {"model": "family", "column": "columns", "prior": "priors", "jobs": "n_jobs", "replicates": "n_replicates"}
 _OF_THE_COMMAND = ("survey", "out", "help", "fit", "select", "subset", "diagnostics", "scheduler")
-_SWITCHES = ("bayes", "per_year", "anisotropy", "set_noise", "process_error", "mixed_detail", "whole_line")
+_SWITCHES = ("bayes", "reml", "per_year", "anisotropy", "set_noise", "process_error", "mixed_detail", "whole_line")
 _CHOICES = {
     "aggregate": "interpolation|average|dirichlet|reference|area|stratified|rates",
     "field": "matern|exact|none",

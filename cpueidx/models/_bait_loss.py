@@ -1,5 +1,6 @@
 """The share of hooks that lose their bait."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..fitting import (
     yearly_formula,
 )
 from ..io import HOOK_OUTCOMES, with_parameters
-from ._estimator import IndexEstimator
+from ._bayesian import BayesianEstimator
 
 
 class _LostBaits(Binomial):
@@ -32,7 +33,7 @@ class _LostBaits(Binomial):
 
 
 @with_parameters()
-class BaitLoss(IndexEstimator):
+class BaitLoss(BayesianEstimator):
     """Luo's binomial model: the probability that a hook comes back without its bait, for whatever reason.
 
     Its logit has an intercept a year, covariates and a yearly Matérn field. This measures the competition for hooks,
@@ -72,6 +73,13 @@ class BaitLoss(IndexEstimator):
         per_year: bool = False,
         min_hooks: int | None = None,
         crs: str | None = None,
+        reml: bool = False,
+        forecast: int | None = None,
+        bayes: bool = False,
+        priors: Mapping[str, str] | None = None,
+        chains: int = 4,
+        draws: int = 2000,
+        seed: int = 0,
     ) -> None:
         self._store(locals())
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from ..fitting import Solution
+from ..fitting import MarginalSolution, Solution
 from ..inference import Posterior, import_arviz
-from ..io import counted, warn
+from ..io import InputError, counted, warn
 from ._estimator import IndexEstimator
 
 _MAX_POINTWISE_DRAWS = 2000
@@ -35,11 +35,16 @@ class BayesianEstimator(IndexEstimator):
     def information_criteria(self) -> pd.DataFrame:
         """DIC, WAIC and Pareto-smoothed LOO on the deviance scale. WAIC and LOO use up to 2,000 of the draws.
 
+        A sample on the Laplace marginal has only DIC, which is of that likelihood.
+
         Returns
         -------
         DataFrame
             ``criterion``, ``value``, ``se`` and ``n_effective``, the effective number of parameters.
         """
+        rows, columns = [("dic", self.dic_, np.nan, self.p_dic_)], ["criterion", "value", "se", "n_effective"]
+        if isinstance(self._sampled()[0], MarginalSolution):  # whose sets have no likelihoods of their own
+            return pd.DataFrame(rows, columns=columns)
         waic, loo, shapes = [], [], []
         for pointwise in self._pointwise():
             fitted = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
@@ -52,13 +57,12 @@ class BayesianEstimator(IndexEstimator):
             warn(
                 f"LOO is rough for {counted(n_unreliable, 'set')} with a Pareto k above 0.7. Cross-validation is safer."
             )
-        rows = [("dic", self.dic_, np.nan, self.p_dic_)]
         for name, parts in (("waic", waic), ("loo", loo)):
             held_out, fitted = np.concatenate(parts, axis=1)
             rows.append(
                 (name, -2 * held_out.sum(), 2 * np.sqrt(len(fitted)) * held_out.std(), (fitted - held_out).sum())
             )
-        return pd.DataFrame(rows, columns=["criterion", "value", "se", "n_effective"])
+        return pd.DataFrame(rows, columns=columns)
 
     def to_arviz(self, *, log_likelihood: bool = False) -> Any:
         """The draws, for ArviZ.
@@ -74,8 +78,9 @@ class BayesianEstimator(IndexEstimator):
         """
         solution, posterior = self._sampled()
         draws, coordinates = {"parameters": posterior.parameters}, {"parameter": solution.names}
-        for term, span in zip(solution.terms, posterior.spans, strict=True):
-            draws[f"{term.label} effects"] = posterior.latent_values[..., span]
+        for term, span in zip(solution.terms, posterior.spans, strict=False):
+            if posterior.latent_values.size:
+                draws[f"{term.label} effects"] = posterior.latent_values[..., span]
         pointwise = None
         if log_likelihood:
             values = np.concatenate(list(self._pointwise(posterior.size)), axis=1)
@@ -107,6 +112,8 @@ class BayesianEstimator(IndexEstimator):
     def _pointwise(self, n_max: int = _MAX_POINTWISE_DRAWS) -> Iterator[np.ndarray]:
         """Log-likelihoods with the draws down the rows, for some sets at a time."""
         solution, posterior = self._sampled()
+        if isinstance(solution, MarginalSolution):
+            raise InputError("On the Laplace marginal, a set has no log-likelihood of its own. Use cross_validate.")
         constants = solution.family.constant(solution.problem.data)
         for rows, values in posterior.pointwise(posterior.thinned(n_max)):
             yield solution.problem.weights[rows] * (values + constants[rows])

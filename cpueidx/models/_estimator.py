@@ -68,6 +68,20 @@ class IndexEstimator(Estimator):
         Leave out sets with fewer sampled hooks.
     weights : str, optional
         A column that multiplies each set's log-likelihood.
+    shared_anisotropy : bool, default False
+        Give all the fields one anisotropy.
+    reml : bool, default False
+        Integrate the coefficients out too, by restricted maximum likelihood.
+    forecast : int, optional
+        The last year to predict, beyond the sets. The formula must link the years, as ``rw(year)`` does.
+    bayes : bool, default False
+        Sample the posterior. That is exact, by NUTS, unless the model has fields, linked years, random slopes or set
+        noise. Then the parameters are sampled on the Laplace marginal.
+    priors : mapping, optional
+        Such as ``{"coefficients": "normal(0, 2.5)", "theta": "gamma(2, 1)"}``. With ``bayes`` they change the defaults,
+        and without it they penalise the likelihood.
+    chains, draws, seed : int
+        The number of chains (default 4), the draws kept from each (2000), and their seed (0).
     crs : str, optional
         The projection for distances, such as ``"EPSG:32620"``. By default it is chosen from the stations.
 
@@ -324,6 +338,12 @@ class IndexEstimator(Estimator):
 
     def _fitted(self) -> Fit:
         return cast(Fit, self._observed())
+
+    @property
+    def caic_(self) -> float:
+        """The conditional AIC, which compares how well models would predict more sets at the same places and levels."""
+        fit = self._fitted()
+        return np.nan if fit.model.sampling else sum(solution.conditional_aic for solution in fit.solutions)
 
     def _annual_index(self, **options: Any) -> Index:
         return annual_index(self._observed(), **options)

@@ -1,5 +1,6 @@
 """Catch rates that allow for other species taking the bait."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, cast
 
@@ -20,7 +21,7 @@ from ..fitting import (
     sampled_hooks,
     yearly_formula,
 )
-from ..formula import CONSTANT
+from ..formula import CONSTANT, YEAR
 from ..io import (
     HOOK_OUTCOMES,
     InputError,
@@ -36,6 +37,7 @@ from ..io import (
     warn,
     with_parameters,
 )
+from ._bayesian import BayesianEstimator
 from ._estimator import IndexEstimator, Seed
 from ._mixed_detail import (
     WHOLE_LINE,
@@ -49,7 +51,7 @@ from ._mixed_detail import (
 
 
 @with_parameters()
-class HookCompetition(IndexEstimator):
+class HookCompetition(BayesianEstimator):
     """The rate at which the target species takes a bait, in fish per hook per minute.
 
     Target and other species take baits at rates T and N, so after a soak of S minutes a hook is still baited with
@@ -121,6 +123,14 @@ class HookCompetition(IndexEstimator):
         per_year: bool = False,
         min_hooks: int | None = None,
         crs: str | None = None,
+        shared_anisotropy: bool = False,
+        reml: bool = False,
+        forecast: int | None = None,
+        bayes: bool = False,
+        priors: Mapping[str, str] | None = None,
+        chains: int = 4,
+        draws: int = 2000,
+        seed: int = 0,
     ) -> None:
         self._store(locals())
 
@@ -186,7 +196,7 @@ class HookCompetition(IndexEstimator):
             suggest_mixed(sets)
         texts = (arguments["formula"], self.other_formula or arguments["formula"])
         formulas = [yearly_formula(text) for text in texts[: len(_rates(family))]]
-        if self.mixed_detail and sets["year"].nunique() > 2:
+        if self.mixed_detail and sets["year"].nunique() > 2 and (YEAR,) in formulas[1].terms:
             formulas[1] = with_years_pooled(formulas[1])
         for k in range(len(formulas), len(family.predictors)):
             formulas.append(yearly_formula(None) if k in family.location and not self.mixed_detail else CONSTANT)

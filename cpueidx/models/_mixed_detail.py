@@ -59,7 +59,8 @@ def mixed_defaults(arguments: Mapping[str, Any], sets: pd.DataFrame) -> dict[str
         raise InputError("--mixed-detail rests on how often other species escape, which only MEM1 models. Use mem1.")
     defaults: dict[str, Any] = {}
     may_have_mesh = arguments["field"] in ("auto", "matern") and arguments["smoothness"] == 1.0
-    if may_have_mesh and arguments["time_field"] is None and position_columns(sets) and sets["year"].nunique() > 1:
+    has_time = arguments["time_field"] or Formula.read(arguments["formula"] or "~ 1").fields
+    if may_have_mesh and not has_time and position_columns(sets) and sets["year"].nunique() > 1:
         defaults["time_field"] = "iid"
     if arguments["formula"] is None and "vessel" in sets and sets["vessel"].nunique() > 1:
         if sets["vessel"].notna().all():

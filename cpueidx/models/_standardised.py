@@ -3,16 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..families import FAMILIES, CensoredPoisson, Family, KnownCV, KnownCVWithProcessError, Lognormal, LogResponse
+from ..families import (
+    FAMILIES,
+    OF_LOG_RESPONSE,
+    CensoredPoisson,
+    Family,
+    KnownCV,
+    KnownCVWithProcessError,
+    Lognormal,
+    StudentT,
+)
 from ..fitting import (
     Measure,
     Model,
-    Sampling,
     build_model,
     default_formula,
     default_response,
@@ -42,8 +51,9 @@ class StandardisedCPUE(BayesianEstimator):
     Parameters
     ----------
     family : str, default "nb2"
-        ``"poisson"``, ``"nb2"``, ``"zinb"``, ``"hurdle-nb2"``, ``"binomial"``, ``"tweedie"``, ``"delta-gamma"``,
-        ``"delta-lognormal"``, ``"lognormal"`` or ``"censored-poisson"``.
+        ``"poisson"``, ``"nb2"``, ``"nb1"``, ``"zinb"``, ``"hurdle-nb2"``, ``"censored-poisson"``, ``"binomial"``,
+        ``"beta-binomial"``, ``"tweedie"``, ``"lognormal"``, ``"student-t"``, ``"delta-gamma"``, ``"delta-lognormal"``,
+        ``"delta-gengamma"``, ``"delta-gamma-mix"`` or ``"delta-lognormal-mix"``.
     formula : str, optional
         As in R, such as ``"catch ~ year + area + s(depth) + (1 | vessel) + offset(log(hooks))"``. The default is year,
         with area, vessel and gear if the sets have them, and effort as an offset. ``formula_`` is the one used.
@@ -56,12 +66,12 @@ class StandardisedCPUE(BayesianEstimator):
         Estimate another CV, which adds to the known ones in quadrature.
     censor_at : float, default 0.95
         For the censored Poisson: the share of baits gone from which a catch is only a lower bound.
-    bayes : bool, default False
-        Sample the posterior by NUTS, in place of maximum likelihood.
-    priors : mapping, optional
-        Changes to the default priors, such as ``{"coefficients": "normal(0, 2.5)", "theta": "gamma(2, 1)"}``.
-    chains, draws, seed : int
-        The number of chains (default 4), the draws kept from each (2000), and their seed (0).
+    link : {"poisson", "cloglog"}, optional
+        Thorson's Poisson link for a delta model, or the complementary log-log link for a binomial one.
+    df : float, default 5
+        The degrees of freedom of Student's t.
+    dispersion_formula : str, optional
+        Fixed effects on the log of the dispersion (theta, phi, sigma or the shape), such as ``"~ depth"``.
 
     Examples
     --------
@@ -73,18 +83,15 @@ class StandardisedCPUE(BayesianEstimator):
 
     formula: str | None
     weights: str | None
-    set_noise: bool
-    bayes: bool
-    priors: Mapping[str, str] | None
-    chains: int
-    draws: int
-    seed: int
+    dispersion_formula: str | None
     # What the estimators for one family do not take as arguments.
     family = "nb2"
     zero_formula: str | None = None
     cv: str | None = None
     process_error = False
     censor_at: float | None = None
+    link: str | None = None
+    df: float | None = None
 
     def __init__(
         self,
@@ -111,6 +118,12 @@ class StandardisedCPUE(BayesianEstimator):
         chains: int = 4,
         draws: int = 2000,
         seed: int = 0,
+        link: str | None = None,
+        df: float | None = None,
+        dispersion_formula: str | None = None,
+        shared_anisotropy: bool = False,
+        reml: bool = False,
+        forecast: int | None = None,
     ) -> None:
         self._store(locals())
 
@@ -131,25 +144,36 @@ class StandardisedCPUE(BayesianEstimator):
 
     def _specify(self, sets: pd.DataFrame) -> Model:
         require_choice("family", self.family, FAMILIES)
-        formula = (
-            default_formula(sets, FAMILIES[self.family].has_trials) if not self.formula else Formula.read(self.formula)
-        )
+        formula = Formula.read(self.formula) if self.formula else self._default_formula(sets)
         formula = replace(formula, response=formula.response or default_response(sets))
         family, responses = self._family_and_responses(formula, sets)
         formulas = [formula, *[CONSTANT] * (len(family.predictors) - 1)]
         if len(family.location) > 1 and self.zero_formula:
             formulas[1] = replace(Formula.read(self.zero_formula), response=None)
         elif len(family.location) > 1 and family.predictors[1].role == "presence":
-            formulas[1] = presence_formula(formula, sets, resolved_columns(sets, [formula]))
+            freed = replace(formula, offsets=()) if family.offset_predictor else formula
+            formulas[1] = presence_formula(freed, sets, resolved_columns(sets, [formula]))
         elif self.zero_formula:
             raise InputError(f"The model {self.family} has no zero part. Use zinb, hurdle-nb2 or a delta model.")
+        if self.dispersion_formula:
+            if len(family.location) == len(formulas):
+                raise InputError(f"The model {self.family} has no dispersion, so leave out --dispersion-formula.")
+            formulas[len(family.location)] = replace(Formula.read(self.dispersion_formula), response=None)
         observed = {column: "number" for response in responses.values() for column in response.columns.values()}
         weights = self.weights and resolve_column(sets, self.weights, "--weights")
-        sampling = Sampling.checked(self.priors, self.chains, self.draws, self.seed, self.bayes, self.per_year)
-        if self.set_noise and sampling:
-            raise InputError("--bayes cannot sample --set-noise. Use --model nb2, or leave out one of them.")
-        rest = {"observed": observed, "responses": responses, "weights": weights, "sampling": sampling}
-        return build_model(family, formulas, self.get_params(), sets, **rest)
+        return build_model(
+            family, formulas, self.get_params(), sets, observed=observed, responses=responses, weights=weights
+        )
+
+    def _default_formula(self, sets: pd.DataFrame) -> Formula:
+        """A binomial is of any catch. One with a dispersion needs several trials, so it is of the hooks that caught."""
+        family = FAMILIES[self.family]
+        if not (family.has_trials and len(family.predictors) > 1):
+            return default_formula(sets, family.has_trials)
+        require_columns(sets, ["catch", "effort"])
+        return replace(
+            default_formula(sets, False), response=Formula.read("cbind(catch, effort - catch) ~ 1").response, offsets=()
+        )
 
     def _family_and_responses(self, formula: Formula, sets: pd.DataFrame) -> tuple[type[Family], dict[str, Response]]:
         """The left side, and any known CVs, decide between the forms of the lognormal and of the binomial."""
@@ -168,14 +192,23 @@ class StandardisedCPUE(BayesianEstimator):
                 raise InputError(f"With known CVs, write the response as it is, not as {left}.")
             family = KnownCVWithProcessError if self.process_error else KnownCV
             others["cv"] = Response(Node("name", self.cv), "amount" if self.process_error else "known_cv", sets)
-        elif family is Lognormal and left.is_call("log") and len(left.arguments) == 1:
-            family, left = LogResponse, left.arguments[0]
+        elif family in OF_LOG_RESPONSE and left.is_call("log") and len(left.arguments) == 1:
+            family, left = OF_LOG_RESPONSE[family], left.arguments[0]
         elif family.has_trials and left.is_call("cbind") and len(left.arguments) == 2:
             left, others["failures"] = left.arguments[0], Response(left.arguments[1], "count", sets)
-        return family, {"y": Response(left, family.response_kind, sets), **others}
+        if self.df is not None and not (issubclass(family, StudentT) and isinstance(self.df, Real) and self.df > 2):
+            raise InputError("--df needs --model student-t, and a number above 2.")
+        if (linked := family.with_link(self.link) if self.link else family) is None:
+            raise InputError(
+                f"The model {self.family} has no link {self.link!r}. --link is poisson for a delta model, or cloglog "
+                f"for a binomial one."
+            )
+        return linked, {"y": Response(left, family.response_kind, sets), **others}
 
     def _data(self, model: Model, sets: pd.DataFrame) -> dict[str, np.ndarray]:
         data = _observations(model, sets)
+        if issubclass(model.family, StudentT):
+            data["df"] = np.full(len(sets), self.df or 5.0)
         if "bait_returned" in data:
             del data["bait_returned"], data["effort"]
             data["censored"] = 1.0 * (1.0 - share_of_baits_left(sets) >= (self.censor_at or 0.95) - 1e-12)
@@ -188,7 +221,7 @@ class StandardisedCPUE(BayesianEstimator):
         if model.family.has_trials:
             return Measure(f"probability of {name}", True, catch_and_effort, ratio_of_sums)
         per_effort = _is_per_effort(model)
-        unit = f"median {name}" if model.family is LogResponse else name
+        unit = f"median {name}" if model.family.is_median else name
         pooled_unit = f"{name} per unit of effort" if per_effort else name
         refusal = model.responses["y"].refusal
         return Measure(unit, True, catch_and_effort, ratio_of_sums, pooled_unit, refusal=refusal)
@@ -197,7 +230,7 @@ class StandardisedCPUE(BayesianEstimator):
         self, model: Model, sets: pd.DataFrame, predictors: np.ndarray, random: np.random.Generator
     ) -> pd.DataFrame:
         response, *others = model.responses.values()
-        data = self._data(model, sets) if others else {"trials": np.ones(len(sets))}
+        data = self._data(model, sets) if others else {"trials": np.ones(len(sets)), "df": self.df or 5.0}
         drawn = {response.column: model.family.distribution(predictors, data).rvs(random_state=random)}
         if "failures" in model.responses and others[0].node.kind == "name":
             drawn[others[0].column] = data["trials"] - drawn[response.column]
@@ -239,6 +272,10 @@ class NegativeBinomialCPUE(StandardisedCPUE):
         chains: int = 4,
         draws: int = 2000,
         seed: int = 0,
+        dispersion_formula: str | None = None,
+        shared_anisotropy: bool = False,
+        reml: bool = False,
+        forecast: int | None = None,
     ) -> None:
         self._store(locals())
 
@@ -281,6 +318,10 @@ class ZeroInflatedCPUE(StandardisedCPUE):
         chains: int = 4,
         draws: int = 2000,
         seed: int = 0,
+        dispersion_formula: str | None = None,
+        shared_anisotropy: bool = False,
+        reml: bool = False,
+        forecast: int | None = None,
     ) -> None:
         self._store(locals())
 
@@ -323,6 +364,10 @@ class LognormalCPUE(StandardisedCPUE):
         chains: int = 4,
         draws: int = 2000,
         seed: int = 0,
+        dispersion_formula: str | None = None,
+        shared_anisotropy: bool = False,
+        reml: bool = False,
+        forecast: int | None = None,
     ) -> None:
         self._store(locals())
 

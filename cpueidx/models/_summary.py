@@ -5,35 +5,54 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..fitting import Fit, chosen_priors
+from ..fitting import Fit, Sampled, chosen_priors
 from ..formula import CONSTANT
 
 
 def describe_model(fit: Fit) -> list[str]:
     """The family, each predictor's formula and any fields, a line each."""
-    lines, solution = (
-        [f"Model: {fit.family.name}, {'each year alone' if fit.per_year else 'years together'}"],
-        fit.solutions[0],
-    )
+    span, solution = "each year alone" if fit.per_year else "years together", fit.solutions[0]
+    lines = [f"Model: {fit.family.name}, {span}{', by REML' if fit.model.reml else ''}"]
     for k, (name, formula) in enumerate(fit.model.predictors.items()):
         added = [words for term in solution.terms if term.predictor == k and (words := term.summary())]
         if formula != CONSTANT or k in fit.family.location:
             lines.append(f"  {name}: {' + '.join([str(replace(formula, fields=())), *added])}")
-    if sampling := fit.model.sampling:
-        priors = dict(chosen_priors(solution.parameters, sampling.priors))
-        lines.append(f"  NUTS: {sampling.chains} chains of {sampling.draws:,} draws, seed {sampling.seed}")
+    if isinstance(solution, Sampled) and (sampling := fit.model.sampling):
+        lines.append(
+            f"  sampled {solution.sampler}: {sampling.chains} chains of {sampling.draws:,} draws, seed {sampling.seed}"
+        )
+    if priors := dict(chosen_priors(solution.parameters, fit.model.priors, bool(fit.model.sampling)).values()):
         lines.append(f"  priors: {', '.join(f'{key} = {prior}' for key, prior in priors.items())}")
     return lines
 
 
-def parameter_lines(table: pd.DataFrame, fit: Fit) -> list[str]:
-    """Parameters that are levels rather than contrasts are also shown off their log or logit scale."""
+def natural_scale(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    """The table, with each level, SD, range and dispersion off its log or logit scale, and its interval."""
     parameters = [own for solution in fit.solutions for own in solution.parameters]
-    width = max(map(len, [*table["name"], "parameter"]))
-    lines = [f"{'parameter':{width}} {'estimate':>10} {'se':>9}  natural scale"]
-    for own, name, estimate, se in zip(parameters, table["name"], table["estimate"], table["se"], strict=True):
-        natural = "" if (value := own.natural(estimate)) is None else f"{value:.4g}"
-        lines.append(f"{name:{width}} {estimate:10.4f} {'-' if np.isnan(se) else f'{se:.4f}':>9}  {natural}".rstrip())
+    working = table["estimate"].to_numpy()[:, None] + np.outer(table["se"], [0.0, -1.96, 1.96])
+    working[:, 0] = table["estimate"]
+    with np.errstate(over="ignore"):
+        values = [own.natural(row) for own, row in zip(parameters, working, strict=True)]
+    return table.assign(**dict(zip(("natural", "lower", "upper"), np.transpose(values), strict=True)))
+
+
+def parameter_lines(table: pd.DataFrame, fit: Fit) -> list[str]:
+    parameters = [own for solution in fit.solutions for own in solution.parameters]
+    width, to_reach = max(map(len, [*table["name"], "parameter"])), np.sqrt(8.0 * fit.model.field_options.smoothness)
+    lines = [f"{'parameter':{width}} {'estimate':>10} {'se':>9}  natural scale (95% interval)"]
+    for own, row in zip(parameters, natural_scale(table, fit).itertuples(), strict=True):
+        values = np.array([row.natural, row.lower, row.upper])
+        natural = _with_interval(*values)
+        if own.kind == "range":
+            natural += f"; sdmTMB's range {_with_interval(*to_reach * values)}"
+        se = "-" if np.isnan(row.se) else f"{row.se:.4f}"
+        lines.append(f"{row.name:{width}} {row.estimate:10.4f} {se:>9}  {natural}".rstrip())
     if fit.has_field:
         lines.append("The range is phi in (h / phi)^nu K_nu(h / phi). sdmTMB prints sqrt(8 nu) times as much.")
     return lines
+
+
+def _with_interval(value: float, lower: float, upper: float) -> str:
+    if np.isnan(value):
+        return ""
+    return f"{value:.4g}" if np.isnan(lower) else f"{value:.4g} ({lower:.3g} to {upper:.3g})"

@@ -1,6 +1,8 @@
 """The method in a paragraph, with its sources."""
 
-from ..fitting import Fit, Observed
+from typing import cast
+
+from ..fitting import Fit, Observed, Sampled
 from ..index import AGGREGATIONS, Index
 
 _LUO = (
@@ -61,7 +63,10 @@ def _model_sentences(fit: Fit) -> list[str]:
         sentences.append(sentence.format(", ".join(term.label for term in terms if term.method == sentence)))
     span = "each year alone" if fit.per_year else "all years together"
     if sampling:
-        sentences.append(f"The posterior was sampled by NUTS, in {sampling.chains} chains of {sampling.draws:,} draws.")
+        sampler = cast(Sampled, fit.solutions[0]).sampler
+        sentences.append(
+            f"The posterior was sampled, in {sampling.chains} chains of {sampling.draws:,} draws, {sampler}."
+        )
     else:
         laplace = ", with latent values integrated out by the Laplace approximation (Kristensen and others 2016)"
         sentences.append(f"It was fitted to {span} by maximum likelihood{laplace if terms else ''}.")

@@ -10,6 +10,7 @@ from ..diagnostics import Diagnostic, influence, residual_plots
 from ..fitting import Fit, Observed
 from ..index import Index
 from ..io import Item, Sections, holding_messages, listed, position_columns, source_of
+from ..models import natural_scale
 from ._index_plots import distribution_figure, index_figure, regions_figure
 from ._maps import map_figure, shows_every_year, year_maps, years_figure
 from ._method import method
@@ -42,8 +43,8 @@ def page(result: Result) -> tuple[str, str, Sections]:
     sections: Sections = {"Index": list(_index(index, result.tables)), "Maps": list(_maps(observed, index))}
     if isinstance(observed, Fit):
         sections["Residuals and influence"] = list(_diagnostics(estimator, result.diagnostics))
-        note = "Each name gives its scale. A parameter on its boundary has no SE."
-        sections["Parameters"] = [estimator._description(), estimator.parameters_, note]
+        note = "A name gives its scale, and natural is off it, with a 95% interval. A parameter at a limit has no SE."
+        sections["Parameters"] = [estimator._description(), natural_scale(estimator.parameters_, observed), note]
     sections["Rows left out"] = [
         lines_by_reason(estimator.left_out_) if len(estimator.left_out_) else "Every set was used."
     ]

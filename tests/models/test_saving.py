@@ -12,7 +12,7 @@ from cpueidx import InputError, load
 from cpueidx.fitting import _meshes, _sampled, _solution
 from cpueidx.fitting._coordinates import Coordinates
 from cpueidx.formula._variables import Polynomial
-from cpueidx.terms._smooth import Spline
+from cpueidx.terms._cubic import CubicBasis
 from tests.support import CORRECTED, ROOT, hook_survey, in_degrees, logbook, square_grid, without_target
 
 HOOKS, LOGBOOK = hook_survey(n=25), logbook(n=200)
@@ -140,7 +140,12 @@ def test_a_saved_fit_opens_after_our_knots_mesh_and_projection_have_changed(tmp_
     formula = "catch ~ year + s(depth) + poly(hooks, 2) + (1 | vessel)"
     model = cpueidx.NegativeBinomialCPUE(formula=formula, time_field="none", mesh_spacing=50).fit(sets)
     model.save(tmp_path / "fit")
-    for home, name in [(Spline, "_knots"), (Spline, "_basis"), (Polynomial, "_orthonormal"), (Coordinates, "for_sets")]:
+    for home, name in [
+        (CubicBasis, "_knots"),
+        (CubicBasis, "_basis"),
+        (Polynomial, "_orthonormal"),
+        (Coordinates, "for_sets"),
+    ]:
         monkeypatch.delattr(home, name)
     monkeypatch.delattr(_meshes, "lattice_mesh")
     assert_allclose(load(tmp_path / "fit").predict(sets), model.predict(sets), rtol=1e-6)
