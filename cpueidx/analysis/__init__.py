@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ._analysis_file import AnalysisFile, read_analysis
     from ._comparing import compare_folders, write_comparison
     from ._diagnostics import show
-    from ._inputs import Inputs, checksum, pairs, read_inputs, reader_arguments, subset
+    from ._inputs import OF_SELECTION, Inputs, checksum, pairs, read_inputs, reader_arguments, selected
     from ._results import Results, files_of, files_of_fit, record_of, with_record
     from ._settings import Settings, flag
 else:

@@ -94,6 +94,8 @@ def _typed(value: Any, kind: Any, path: Path, key: str) -> Any:
             return files if kind == list[Path] else tuple(files)
     elif kind is Path and isinstance(value, str) and "\0" not in value:
         return Path(value) if value == "-" else path.parent / value
+    elif key.replace("-", "_").endswith("year_start") and type(value) is int:
+        return str(value)
     elif kind is str and isinstance(value, list):
         return ",".join(map(str, value))
     elif type(value) is kind or (kind is float and type(value) is int):

@@ -7,14 +7,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..io import (
+    CatchSelection,
+    Condition,
     InputError,
     Reading,
+    Survey,
+    SurveyReader,
     find_column,
-    labels,
     listed,
     name_of,
     read_boundary,
@@ -22,17 +24,22 @@ from ..io import (
     read_layers,
     read_mesh_tables,
     read_strata,
-    read_survey,
-    remark,
-    resolve_column,
-    source_of,
+    require_one_category,
+    rows_meeting,
+    within_strata,
 )
 from ._settings import Settings, flag
+
+OF_SELECTION = ("species", "pool", "blank_catch")
+"""The settings of the reader in which runs may differ and still share their files."""
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """The sets or else a saved fit, the arguments of ``index`` and of the estimator that are files, and checksums."""
+    """The sets or else a saved fit, the arguments of ``index`` and of the estimator that are files, and checksums.
+
+    ``survey`` is what the files hold. It becomes ``sets`` once the species and the rows have been ``selected``.
+    """
 
     sets: pd.DataFrame | None
     saved: Any
@@ -40,6 +47,7 @@ class Inputs:
     for_fields: dict[str, Any]
     checksums: list[dict[str, str]]
     layers: list[pd.DataFrame]
+    survey: Survey | None = None
 
 
 def reader_arguments(settings: Settings) -> dict[str, Any]:
@@ -52,11 +60,12 @@ def read_inputs(settings: Settings) -> Inputs:
         raise InputError("Give the sets with --survey FILE, or else a saved fit with --fit.")
     if [str(path) for path in settings.input_files()].count("-") > 1:
         raise InputError("Only one table can come from standard input. Name a file for the others.")
-    sets = saved = None
+    survey = saved = None
     if settings.survey is not None:
-        sets = read_survey(settings.survey, **reader_arguments(settings))
-        files = zip(settings.survey, sets.attrs["sha256"].split(), strict=True)
-        checksums = [{"file": name_of(path), "sha256": digest} for path, digest in files]
+        arguments = {name: value for name, value in reader_arguments(settings).items() if name not in OF_SELECTION}
+        catches = arguments.pop("catches", None)
+        survey = SurveyReader.of(**arguments).read(settings.survey, catches)
+        checksums = list(survey.checksums)
     elif settings.fit is not None:
         saved, checksums = _saved_fit(settings, settings.input_files()[0])
     reading = {name: getattr(settings, name) for name in ("decimal", "encoding", "sheet", "missing")}
@@ -76,21 +85,25 @@ def read_inputs(settings: Settings) -> Inputs:
     for path in settings.layers or ():
         layers += read_layers(path, Reading(**reading))
         checksums.append(checksum(path, layers[-1]))
-    return Inputs(sets, saved, domain, for_fields, checksums, layers)
+    return Inputs(None, saved, domain, for_fields, checksums, layers, survey)
 
 
-def subset(inputs: Inputs, conditions: Sequence[str] | None) -> Inputs:
-    """Only the rows that meet every ``COLUMN=VALUE``, in each table that has the column."""
-    for name, value in pairs(conditions, "--subset COLUMN=VALUE").items():
-        assert inputs.sets is not None
-        domain = {
-            key: _rows_with(table, name, value)
-            if isinstance(table, pd.DataFrame) and find_column(table, name)
-            else table
-            for key, table in inputs.domain.items()
-        }
-        inputs = replace(inputs, sets=_rows_with(inputs.sets, name, value), domain=domain)
-    return inputs
+def selected(inputs: Inputs, settings: Settings) -> Inputs:
+    """With the sets of the species asked for. Each condition of ``--subset`` cuts every table that has its column."""
+    if inputs.survey is None:
+        return inputs
+    selection = CatchSelection.checked(settings.species, settings.subset, settings.pool, settings.blank_catch)
+    domain, of_domain = dict(inputs.domain), list[Condition]()
+    for name, table in inputs.domain.items():
+        if isinstance(table, pd.DataFrame):
+            own = [condition for condition in selection.conditions if find_column(table, condition.name)]
+            domain[name], of_domain = rows_meeting(table, own), [*of_domain, *own]
+    records = inputs.survey.records
+    conditions = [own for own in selection.conditions if records.has_column(own.name) or own not in of_domain]
+    sets = inputs.survey.sets(replace(selection, conditions=conditions))
+    if "strata" in domain:
+        sets = within_strata(sets, domain["strata"])
+    return replace(inputs, sets=sets, domain=domain, survey=None)
 
 
 def prepared_sets(sets: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -104,6 +117,7 @@ def prepared_sets(sets: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         sets = core_fleet(sets, min_years=int(numbers[1]), min_sets=int(numbers[2]))
     texts = (settings.formula, settings.zero_formula, settings.other_formula)
     names = [name for text in texts if text for name in Formula.read(text).names()]
+    require_one_category(sets, names)
     if settings.cluster_species:
         if "cluster" not in names or "cluster" in sets:
             raise InputError(
@@ -132,7 +146,7 @@ def _saved_fit(settings: Settings, path: Path) -> tuple[Any, list[dict[str, str]
     from ..models import load
 
     settled = [*settings.given("estimator"), *settings.given("fit"), *settings.given("habitat")]
-    settled += [name for name in ("column", "soak_unit", "date_order") if getattr(settings, name)]
+    settled += [name for name in settings.given("reader") if name not in vars(Reading())]
     if settled:
         raise InputError(
             f"A saved fit has settled {listed(map(flag, settled))}. To change that, fit again from --survey."
@@ -146,12 +160,3 @@ def checksum(path: Path, content: object = None) -> dict[str, str]:
     if isinstance(content, pd.DataFrame):
         return {"file": name_of(path), "sha256": content.attrs["sha256"]}
     return {"file": name_of(path), "sha256": hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""}
-
-
-def _rows_with(table: pd.DataFrame, name: str, value: str) -> pd.DataFrame:
-    codes, levels = labels(table[resolve_column(table, name, "--subset")])
-    if value not in levels:
-        raise InputError(f"No row of {source_of(table)} has {name} = {value!r}. It has {listed(levels, 12)}.")
-    kept = codes == levels.index(value)
-    remark(f"Keeping the {np.sum(kept):,} of {len(table):,} rows of {source_of(table)} with {name} = {value}.")
-    return table[kept]

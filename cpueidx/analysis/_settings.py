@@ -37,8 +37,20 @@ def _index(help: str, metavar: str) -> Any:
 @dataclass(frozen=True)
 class Settings:
     survey: list[Path] | None = _setting(
-        "The sets, one row each: CSV, TSV, xlsx, Parquet, or - for standard input. Repeatable.", "FILE"
+        "The sets or hauls, or a DATRAS exchange file: CSV, TSV, xlsx, Parquet, a zip, or - for standard input. "
+        "Repeatable.",
+        "FILE",
     )
+    catches: list[Path] | None = _reader("Catch records to join to the hauls of --survey. Repeatable.", "FILE")
+    key: list[str] | None = _reader("A column that names a haul, if it is not found. Repeatable.", "COLUMN")
+    species: list[str] | None = _reader(
+        "A value of the species column, a DATRAS code, or a wide table's column. Repeat it to add species up.", "VALUE"
+    )
+    pool: list[str] | None = _reader("Add up this column's species, ages or lengths. Repeatable.", "COLUMN")
+    blank_catch: str | None = _reader("What an empty catch means. Default: missing.", "zero|missing")
+    effort_unit: str | None = _reader("Such as km2, ha, m2, nmi2 or hours. Default: from the header.", "UNIT")
+    time_step: str | None = _reader("The index's period. Default: year.", "year|quarter|month")
+    year_start: str | None = _reader("The first month of a fishing year.", "MONTH")
     fit: Path | None = _setting("A saved fit, or its folder, to use in place of --survey without refitting.", "FILE")
     column: list[str] | None = _reader("A column whose header is not recognised. Repeatable.", "ROLE=NAME")
     soak_unit: str | None = _reader("If the header does not say. Default: minutes.", "minutes|hours|days")
@@ -48,7 +60,9 @@ class Settings:
     sheet: list[str] | None = _reader("A workbook's sheet. Repeatable, for several workbooks.", "NAME")
     missing: list[str] | None = _reader("Another spelling of a missing value. Repeatable.", "TEXT")
     subset: list[str] | None = _fit(
-        "Keep the rows with this value, in the grid and strata too. Repeatable.", "COLUMN=VALUE"
+        'Keep the rows with this value, or that meet a comparison such as "depth>=55", in every table that has the '
+        "column. Repeatable.",
+        "COLUMN=VALUE",
     )
     model: str | None = _fit(
         "mem, mem1, mem2, hook-nb2, poisson, nb2, nb1, zinb, hurdle-nb2, censored-poisson, binomial, beta-binomial, "

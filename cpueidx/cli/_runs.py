@@ -1,6 +1,7 @@
 """Running one analysis, or the many of an analysis file. Each function gives the exit status."""
 
 import re
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..analysis import (
+    OF_SELECTION,
     AnalysisFile,
     Inputs,
     Results,
@@ -16,18 +18,22 @@ from ..analysis import (
     analyse,
     read_analysis,
     read_inputs,
-    subset,
+    selected,
     write_comparison,
 )
 from ..inference import Outcome, as_finished, workers
 from ..io import (
+    ChoiceError,
     InputError,
     counted,
+    find_column,
     holding_messages,
     labels,
+    read_conditions,
     remark,
     require_writable,
     resolve_column,
+    rows_meeting,
     rows_of,
     say,
     to_csv,
@@ -43,9 +49,13 @@ MAX_RUNS = 2_000
 def run_one(settings: Settings, out: Path | None, jobs: int | None, scheduler: str | None, terminal: Terminal) -> int:
     if out is not None:
         require_writable(out, settings.input_files())
-    inputs = subset(read_inputs(settings), settings.subset)
-    with workers(jobs, scheduler):
-        results = analyse(settings, inputs, out is not None)
+    try:
+        inputs = selected(read_inputs(settings), settings)
+        with workers(jobs, scheduler):
+            results = analyse(settings, inputs, out is not None)
+    except ChoiceError as error:
+        commands = [f"\n  {settings.command()} {shlex.join(choice)}" for choice in error.choices[:4]]
+        raise InputError(f"{error.args[0]}{' For example:' if commands else ''}{''.join(commands)}") from None
     if out is not None:
         write_results(out, results.files)
         remark(f"Wrote the results to {out}; start with report.html.")
@@ -111,7 +121,7 @@ def _planned(analysis: AnalysisFile) -> Iterator[_Run]:
                 settings.boundary,
                 settings.mesh,
                 settings.barrier,
-                settings.given("reader"),
+                {name: value for name, value in settings.given("reader").items() if name not in OF_SELECTION},
                 settings.layers,
                 settings.fit and settings,
             ]
@@ -144,10 +154,11 @@ def _planned(analysis: AnalysisFile) -> Iterator[_Run]:
 def _levels(read: Outcome[Inputs], settings: Settings, by: str) -> list[str]:
     if read.value is None:
         return [""]  # the one run will say why
-    with holding_messages():
-        sets = subset(read.value, settings.subset).sets
-    if sets is None:
+    if read.value.survey is None:
         raise InputError("'by' needs a survey, not a saved fit.")
+    sets = read.value.survey.records.table_with(by)
+    with holding_messages():
+        sets = rows_meeting(sets, [own for own in read_conditions(settings.subset) if find_column(sets, own.name)])
     codes, levels = labels(sets[resolve_column(sets, by, "'by'")])
     if not levels:
         raise InputError(f"No set has a value of {by}, so there is nothing to loop over.")
@@ -173,7 +184,7 @@ def _analysed(run: _Run, with_files: bool) -> Results:
         raise InputError(run.read.error)
     for message in run.read.messages:
         say(message)
-    return analyse(run.settings, subset(run.read.value, run.settings.subset), with_files)
+    return analyse(run.settings, selected(run.read.value, run.settings), with_files)
 
 
 def _received(run: _Run, outcome: Outcome[Results], out: Path | None, terminal: Terminal) -> int:

@@ -21,7 +21,9 @@ from ..io import (
     require_valid,
     rows_of,
     source_of,
+    time_step_of,
     warn,
+    years_and_steps,
 )
 from ..spatial import domain_around, grid_over, lies_outside, station_spacing
 from ._options import Options
@@ -187,7 +189,8 @@ def cells_of_year(grid: pd.DataFrame, year: int) -> np.ndarray:
     """The numbers of the grid's rows that apply in a year: all, unless it has a year column."""
     if "year" not in grid:
         return np.arange(len(grid))
-    rows = np.flatnonzero(numbers(grid, "year") == year)
+    years = numbers(grid, "year")
+    rows = np.flatnonzero(years == (years_and_steps(year)[0] if time_step_of(years) == "year" else year))
     if not len(rows):
         raise InputError(f"{source_of(grid)} has a year column, but no cells for {year}. Add them, or drop the column.")
     return rows

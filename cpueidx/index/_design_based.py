@@ -10,10 +10,10 @@ from scipy.special import stdtrit
 
 from ..fitting import Observed, Stations, ratio_of_sums
 from ..inference import run_batch
-from ..io import counted, labels, listed, remark, require_columns, rows_of, warn
+from ..io import counted, listed, remark, rows_of, warn
 from ._cells import cell_areas, cells_of_year, domain_shape
 from ._options import Options
-from ._strata import has_strata, stratum_areas, stratum_column
+from ._strata import has_strata, strata_of_sets, stratum_areas, stratum_column
 from ._table import Series
 
 _PICKS_AT_ONCE = 2_000_000
@@ -57,10 +57,17 @@ def _mean_of(
     design = SurveyDesign.of(observed, options)
     if has_strata(options):
         remark(f"Index: the stratified mean of {what}.")
+    elif _has_equal_strata(observed, options):
+        remark(f"Index: the mean over sampled rectangles of the mean of {what} (--strata gives other weights).")
     else:
         remark(f"Index: the mean of {what}, as for a simple random sample (--strata gives the design's).")
     surveys = design.surveys(np.array([np.nan_to_num(rates), np.isfinite(rates)]), ratio_of_sums)
     return design.series(surveys, [survey.sampling_variance() for survey in surveys], unit), surveys
+
+
+def _has_equal_strata(observed: Observed, options: Options) -> bool:
+    """Whether the file's own design holds, in which each rectangle that was sampled counts alike."""
+    return bool(observed.sets.attrs.get("has_equal_strata")) and not (has_strata(options) or options.has_domain)
 
 
 class SurveyDesign:
@@ -78,6 +85,8 @@ class SurveyDesign:
         if has_strata(options):
             options.say_unused("boundary", because="the strata are the domain")
             return cls.stratified(observed, options)
+        if _has_equal_strata(observed, options):
+            return cls.stratified(observed, options)
         areas = pd.DataFrame({"all": 1.0}, index=observed.years)
         if options.grid is not None:
             sizes = cell_areas(observed, options.grid, options)
@@ -89,11 +98,15 @@ class SurveyDesign:
     @classmethod
     def stratified(cls, observed: Observed, options: Options) -> "SurveyDesign":
         sets, column = observed.sets, stratum_column(observed, options)
-        require_columns(sets, [column])
-        areas, (codes, levels) = stratum_areas(observed, options, column), labels(sets[column])
+        (codes, levels), has_area = strata_of_sets(observed, options, column), not _has_equal_strata(observed, options)
+        if has_area:
+            areas = stratum_areas(observed, options, column)
+        else:
+            sampled = [np.isin(range(len(levels)), codes[observed.set_years == year]) for year in observed.years]
+            areas = pd.DataFrame(sampled, observed.years, levels, dtype=float)
         if (codes < 0).any():
             warn(f"Left out of the area-weighted index, with no stratum: {rows_of(sets, codes < 0, 20)}.")
-        return cls(observed, options, areas, np.r_[areas.columns.get_indexer(levels), -1][codes], True)
+        return cls(observed, options, areas, np.r_[areas.columns.get_indexer(levels), -1][codes], has_area)
 
     def shares(self, year: int, among: np.ndarray) -> np.ndarray:
         """The share of the sampled area that each of some of a year's sets stands for."""

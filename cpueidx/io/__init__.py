@@ -8,15 +8,16 @@ if TYPE_CHECKING:
     from ._columns import (
         HOOK_OUTCOMES,
         ROLES,
+        ChoiceError,
         find_column,
         has_role,
         require_columns,
         resolve_column,
         role_of,
-        simplified,
         with_standard_names,
     )
     from ._docstrings import with_parameters
+    from ._headers import simplified
     from ._messages import (
         AnalysisWarning,
         Check,
@@ -34,12 +35,15 @@ if TYPE_CHECKING:
         warn,
     )
     from ._origin import LINE, complaint, header_of, row_numbers, rows_of, source_of
+    from ._periods import time_step_of, years_and_steps
+    from ._subset import Condition, read_conditions, rows_meeting
     from ._units import KM_IN, names_a_weight, unit_in
     from ._values import faults, label, labels, numbers, require_complete, require_valid, row_labels, unclear_numbers
     from .domains._boundary import Boundary, as_boundary, read_boundary
-    from .domains._grid import MAX_CELLS, as_grid, as_strata, read_grid, read_strata
+    from .domains._grid import MAX_CELLS, as_grid, read_grid
     from .domains._layers import read_layers
     from .domains._mesh import as_mesh_tables, read_mesh_tables
+    from .domains._strata import as_strata, design_column, goes_by_ranges, read_strata, stratum_by_ranges, within_strata
     from .pages._html import Item, Sections, sections_page
     from .pages._style import (
         BLUE,
@@ -57,9 +61,12 @@ if TYPE_CHECKING:
     from .results._export import export
     from .results._output import require_writable, to_csv, to_json, write_files, write_results
     from .results._results import FAILED_NOTE, RESULTS_VERSION, json_object, read_results, require_version
+    from .surveys._categories import require_one_category
     from .surveys._check import check_survey
+    from .surveys._reader import Survey, SurveyReader, read_survey
+    from .surveys._records import CatchSelection
     from .surveys._slips import find_slips
-    from .surveys._survey import POSITIONS, as_sets, has_hook_condition, position_columns, read_survey
+    from .surveys._survey import POSITIONS, as_sets, has_hook_condition, position_columns
     from .tables._dates import dates, hours
     from .tables._encoding import as_utf8
     from .tables._reading import Reading, Source, name_of, read_bytes

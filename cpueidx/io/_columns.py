@@ -2,11 +2,13 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
+from ._headers import simplified
 from ._messages import InputError, listed, remark
 from ._origin import LINE, header_of, source_of
 
@@ -79,13 +81,16 @@ class _Shared(dict):
         return self
 
 
+class ChoiceError(InputError):
+    """The user must choose. Each of ``choices`` is a flag and its value, which the command can add to its own."""
+
+    def __init__(self, message: str, choices: Sequence[tuple[str, str]] = ()) -> None:
+        super().__init__(message)
+        self.choices = choices
+
+
 class WhereFound(dict[str, str]):
     """Headers for roles, chosen for several files at once, so that any one of them may lack some."""
-
-
-def simplified(header: object) -> str:
-    """A header without its case, spaces or punctuation."""
-    return re.sub(r"[\W_]+", "", str(header).casefold().replace("²", "2"))
 
 
 _ROLE_OF = {simplified(h): name for name, role in ROLES.items() for h in (name, *role.headers.split())}
@@ -93,7 +98,7 @@ _ROLE_OF = {simplified(h): name for name, role in ROLES.items() for h in (name, 
 
 def role_of(header: object) -> str | None:
     """A unit in brackets, as in ``Depth (m)``, does not hide a header."""
-    bare = re.sub(r"\s*[(\[].*[)\]]\s*$", "", str(header))
+    bare = re.sub(r"\s*[(\[].*[)\]]\s*$", "", str(header), flags=re.DOTALL)
     return _ROLE_OF.get(simplified(header)) or _ROLE_OF.get(simplified(bare))
 
 
@@ -144,6 +149,21 @@ def with_standard_names(table: pd.DataFrame, chosen: Mapping[str, str] | None = 
     return result
 
 
+def with_copy(table: pd.DataFrame, role: str, header: str) -> pd.DataFrame:
+    """With a column in a role, and still under its own header."""
+    result = table.assign(**{role: table[header]})
+    result.attrs["headers"] = table.attrs["headers"] | {role: header}
+    return result
+
+
+def with_doubt(table: pd.DataFrame, role: str, candidates: Mapping[str, str]) -> pd.DataFrame:
+    """With a note of the headers that could fill a role, and the role that each would have, for when it is needed."""
+    result = table.copy(deep=False)
+    if candidates:
+        result.attrs["doubts"] = table.attrs.get("doubts", {}) | {role: dict(candidates)}
+    return result
+
+
 def describe_names(table: pd.DataFrame) -> None:
     pairs = [f"{role} = {header_of(table, role)}" for role in ROLES if role in table.attrs["headers"]]
     if pairs:
@@ -152,25 +172,40 @@ def describe_names(table: pd.DataFrame) -> None:
 
 def has_role(table: pd.DataFrame, role: str) -> bool:
     """Whether some column could fill the role, even if it is not yet clear which."""
-    return role in table or role in table.attrs.get("ambiguous", {})
+    return role in table or bool(_candidates(table, role))
 
 
 def require_columns(table: pd.DataFrame, roles: Iterable[str], remedy: str = "") -> None:
     """Raise one error that names every missing role. ``remedy`` replaces the advice to use ``--column``."""
     problems, where = [], f", line {table.attrs.get('header_line', 1)}," if LINE in table else ""
+    choices: list[tuple[str, str]] = []
     for role in roles:
         if role in table:
             continue
         role = "date" if role == "year" and has_role(table, "date") and not has_role(table, role) else role
-        if candidates := table.attrs.get("ambiguous", {}).get(role):
-            fault = f"has more than one column that could be {role!r}: {listed(map(repr, candidates))}"
-            advice = f"Choose one with --column {role}={candidates[0]}."
+        if candidates := _candidates(table, role):
+            choices = [("--column", f"{own}={header}") for header, own in candidates.items()]
+            fault = (
+                f"has {'more than one' if len(choices) > 1 else 'a'} column that could be {role!r}: "
+                f"{listed(map(repr, candidates), 20)}"
+            )
+            advice = f"Choose one with {listed(map(shlex.join, choices[:4]), joiner='or')}."
         else:
             fault = f"has no column for {role!r} ({ROLES[role].meaning})"
             advice = f"Add one, or name it with --column {role}=NAME."
+            advice += " If the catches are in another file, give --catches FILE." if role == "catch" else ""
         problems.append(f"{source_of(table)}{where} {fault}. {remedy or advice}")
     if problems:
-        raise InputError("\n".join([*problems, f"Its columns are {listed(_headers(table), 30)}."]))
+        raise ChoiceError("\n".join([*problems, f"Its columns are {listed(_headers(table), 30)}."]), choices)
+
+
+def _candidates(table: pd.DataFrame, role: str) -> dict[str, str]:
+    """The headers that could fill a role, with the role that each would have: a catch may be given as a rate."""
+    if headers := table.attrs.get("ambiguous", {}).get(role):
+        return dict.fromkeys(headers, role)
+    if role == "catch" and "cpue" in table:
+        return {}
+    return {header: own for header, own in table.attrs.get("doubts", {}).get(role, {}).items() if header in table}
 
 
 def find_column(table: pd.DataFrame, name: str) -> str | None:
@@ -207,7 +242,7 @@ def _no_such_column(table: pd.DataFrame, name: str, used_in: str) -> InputError:
 
 
 def _headers(table: pd.DataFrame) -> list[str]:
-    return [str(table.attrs.get("headers", {}).get(c, c)) for c in table.columns if c != LINE]
+    return list(dict.fromkeys(str(table.attrs.get("headers", {}).get(c, c)) for c in table.columns if c != LINE))
 
 
 def _checked_choices(table: pd.DataFrame, chosen: Mapping[str, str]) -> dict[str, str]:

@@ -31,9 +31,12 @@ def rows_of(table: pd.DataFrame, marked: ArrayLike, n_max: int = 8) -> str:
     """Such as ``lines 17 and 203``."""
     numbers = row_numbers(table)[np.asarray(marked)]
     noun = f"{'line' if LINE in table else 'row'}{'s' if len(numbers) > 1 else ''}"
-    files = {str(number).partition(" of ")[2] for number in numbers} if numbers.dtype == object else set()
-    if len(files) == 1 and "" not in files:  # lines of joined files read "17 of FILE"
-        return f"{noun} {listed([number.partition(' of ')[0] for number in numbers], n_max)} of {files.pop()}"
+    if numbers.dtype == object and len(numbers) and " of " in str(numbers[0]):  # joined files' lines: "17 of FILE"
+        by_file: dict[str, list[str]] = {}
+        for line, _, file in (str(number).partition(" of ") for number in numbers):
+            by_file.setdefault(file, []).append(line)
+        n_each = max(n_max // len(by_file), 2)
+        return f"{noun} {listed((f'{listed(lines, n_each)} of {file}' for file, lines in by_file.items()), 3)}"
     return f"{noun} {listed(numbers, n_max)}"
 
 

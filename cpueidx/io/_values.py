@@ -8,6 +8,7 @@ import pandas as pd
 from ._columns import ROLES
 from ._messages import InputError
 from ._origin import complaint
+from ._periods import are_periods
 
 _Rule = tuple[Callable[[np.ndarray], np.ndarray], str]
 
@@ -18,7 +19,8 @@ _RULES: dict[str, list[_Rule]] = {
     "count": [_NEGATIVE, (lambda v: v != np.floor(v), "is not a whole number, as a count must be")],
     "positive": [(lambda v: v <= 0, "is not above zero")],
     "known_cv": [(lambda v: v <= 0, "is not above zero")],
-    "year": [(lambda v: (v != np.floor(v)) | (v < 0) | (v > 9999), "is not a year")],
+    "year": [(lambda v: (v != np.floor(v)) | (v < 0) | ((v > 9999) & (not are_periods(v))), "is not a year")],
+    "minutes_of_arc": [(lambda v: (v < 0) | (v >= 60), "is not from 0 to below 60")],
     "longitude": [(lambda v: (v < -180) | (v > 360), "is not a longitude in degrees (-180 to 360)")],
     "latitude": [(lambda v: np.abs(v) > 90, "is not a latitude in degrees (-90 to 90)")],
 }

@@ -1,4 +1,4 @@
-"""Prediction grids and tables of strata."""
+"""Prediction grids."""
 
 import re
 from collections.abc import Mapping
@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._columns import find_column, require_columns, simplified, with_standard_names
+from .._columns import require_columns, with_standard_names
+from .._headers import simplified
 from .._messages import InputError, remark
-from .._origin import LINE, complaint, source_of
+from .._origin import source_of
 from .._units import KM2_IN, unit_in
 from .._values import numbers, require_complete, require_valid
 from ..surveys._survey import POSITIONS, position_columns, with_western_longitudes
@@ -19,17 +20,29 @@ MAX_CELLS = 5_000_000
 
 
 def read_grid(path: Source, *, columns: Mapping[str, str] | None = None, **reading: Any) -> pd.DataFrame:
-    """Read the cells over which to average: one row each, with ``longitude`` and ``latitude`` or ``x`` and ``y``.
+    """Read the cells over which an index is taken.
 
-    A grid may also have ``area_km2``, ``stratum``, the model's covariates, and ``year`` if those change by year.
-    Other arguments are as in ``read_survey``.
+    Parameters
+    ----------
+    path : path
+        A table with a row for each cell, and ``longitude`` and ``latitude`` or ``x`` and ``y``. It may also have
+        ``area_km2``, ``stratum``, the model's covariates, and ``year`` if those change by year.
+    columns : dict, optional
+        A role's header, where it is not recognised: ``{"area_km2": "size"}``.
+    **reading
+        ``decimal``, ``encoding``, ``sheet`` and ``missing``, as in ``read_survey``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The cells under standard column names, with any areas in km2.
     """
     return as_grid(read_table(path, (*POSITIONS, "area_km2"), columns, Reading(**reading)))
 
 
 def as_grid(grid: pd.DataFrame | Source) -> pd.DataFrame:
     table = with_standard_names(grid) if isinstance(grid, pd.DataFrame) else read_grid(grid)
-    table = _with_area_in_km2(table)
+    table = with_area_in_km2(table)
     if table.empty:
         raise InputError("The grid has no cells.")
     if len(table) > MAX_CELLS:
@@ -41,33 +54,7 @@ def as_grid(grid: pd.DataFrame | Source) -> pd.DataFrame:
     return with_western_longitudes(table)
 
 
-def read_strata(path: Source, **reading: Any) -> pd.DataFrame:
-    """Read a table with one row for each ``stratum`` and its ``area_km2``. Options are as in ``read_survey``."""
-    return as_strata(read_table(path, ("stratum", "area_km2"), reading=Reading(**reading)))
-
-
-def as_strata(strata: pd.DataFrame | Mapping[str, float] | Source) -> pd.DataFrame:
-    if isinstance(strata, Mapping):
-        strata = pd.DataFrame({"stratum": list(strata), "area_km2": list(strata.values())})
-    table = with_standard_names(strata) if isinstance(strata, pd.DataFrame) else read_strata(strata)
-    table = _with_area_in_km2(table)
-    # 'area' is the name of a stratum in logbooks, and its size in survey designs.
-    lacking = [role for role in ("stratum", "area_km2") if role not in table]
-    others = [column for column in table if column not in ("stratum", "area_km2", LINE)]
-    if len(lacking) == 1 and (column := find_column(table, "area") or (others[0] if len(others) == 1 else None)):
-        table = _with_area_in_km2(with_standard_names(table, {lacking[0]: column}))
-    require_columns(table, ["stratum", "area_km2"], "Name the columns of the strata stratum and area_km2.")
-    require_valid(table, ["area_km2"])
-    require_complete(table, ["stratum", "area_km2"], "Fill it in, or remove the row.")
-    repeated = table["stratum"].duplicated().to_numpy()
-    if repeated.any():
-        raise InputError(complaint(table, repeated, "stratum", "is there twice", "Give each stratum one row."))
-    if not numbers(table, "area_km2").sum() > 0:
-        raise InputError(f"{source_of(table)}: the strata have no area. Give each its area in km2.")
-    return table
-
-
-def _with_area_in_km2(table: pd.DataFrame) -> pd.DataFrame:
+def with_area_in_km2(table: pd.DataFrame) -> pd.DataFrame:
     """From hectares, m2 or square nautical miles, if the header says so. The user's own column stays."""
     if "area_km2" in table:
         column, header = "area_km2", table.attrs["headers"].get("area_km2", "area_km2")

@@ -1,6 +1,6 @@
 """Everything that is wrong with a file of sets, at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +10,17 @@ import pandas as pd
 from .._columns import HOOK_OUTCOMES, ROLES, has_role, require_columns
 from .._messages import InputError, counted, listed
 from .._origin import LINE, header_of, rows_of, source_of
+from .._periods import are_periods
 from .._values import faults, numbers
 from ..tables._dates import dates, hours
-from ..tables._reading import Reading, Source
+from ..tables._reading import Source
+from ._categories import require_one_category
+from ._reader import SurveyReader, without_idle_rows
+from ._recognising import with_recognised
+from ._records import CatchSelection
 from ._slips import find_slips
-from ._survey import (
-    has_hook_condition,
-    outcome_roles,
-    position_columns,
-    read_unchecked,
-    require_outcomes_add_up,
-    with_soak_in_minutes,
-    with_year,
-)
+from ._survey import has_hook_condition, outcome_roles, position_columns, require_outcomes_add_up, with_soak_in_minutes
+from ._time import with_year
 
 
 @dataclass(frozen=True)
@@ -57,11 +55,39 @@ def check_survey(
     date_order: str | None = None,
     **reading: Any,
 ) -> SurveyCheck:
-    """Read a file of sets as ``read_survey`` does, but list every problem rather than stop at one."""
-    sets, problems = read_unchecked(path, columns, soak_unit, date_order, Reading(**reading)), []
+    """Read a survey as ``read_survey`` does, but list every problem rather than stop at one.
+
+    Files that must be joined first are checked as the sets that they give, so a fault in the joining is raised.
+
+    Parameters
+    ----------
+    path : path
+        The file of sets or hauls.
+    columns : dict, optional
+        A role's header, where it is not recognised or two could be meant.
+    soak_unit, date_order, **reading
+        These, and any other argument of ``read_survey``, are as there.
+
+    Returns
+    -------
+    SurveyCheck
+        The tables ``columns``, ``years`` and ``problems``, which print as a page of text.
+    """
+    chosen = {name: reading.pop(name) for name in ("species", "subset", "pool", "blank_catch") if name in reading}
+    catches, problems = reading.pop("catches", None), []
+    reader = SurveyReader.of(columns, soak_unit=soak_unit, date_order=date_order, **reading)
+    files, n_of_hauls = reader.tables(path, catches)
+    steps: list[Callable[[pd.DataFrame], pd.DataFrame]] = []
+    if sum(map(len, files)) > 1 or any(chosen.values()):
+        sets = reader.survey(files, n_of_hauls).sets(CatchSelection.checked(**chosen))
+    else:
+        sets, steps = (
+            with_recognised(files[0][0]),
+            [with_year, with_soak_in_minutes, reader.in_periods, without_idle_rows],
+        )
     recognised = [(role, header_of(sets, role)[1:-1]) for role in ROLES if role in sets]
-    unused = [str(column) for column in sets if column not in ROLES and column != LINE]
-    for step in (with_year, with_soak_in_minutes):
+    unused = [str(column) for column in sets if column not in (*ROLES, LINE, *sets.attrs["headers"].values())]
+    for step in steps:
         try:
             sets = step(sets)
         except InputError as error:
@@ -69,7 +95,7 @@ def check_survey(
     problems += [*_impossible(sets), *(("slip", message) for _, _, message in find_slips(sets)), *_gaps(sets)]
 
     years = numbers(sets, "year") if "year" in sets else np.zeros(0)
-    n_sets = np.bincount(years[(years >= 0) & (years <= 9999)].astype(int))
+    n_sets = np.bincount(years[(years >= 0) & (years <= (999_999 if are_periods(years) else 9999))].astype(int))
     kind = "with hook condition" if has_hook_condition(sets) else "with catches"
     others = f" Columns with no role, which a formula can use: {listed(unused, 30)}." if unused else ""
     first_severity = {message: severity for severity, message in reversed(problems)}
@@ -94,6 +120,7 @@ def _impossible(sets: pd.DataFrame) -> Iterator[tuple[str, str]]:
         yield from (("error" if role in used else "slip", message) for message in faults(sets, role, ROLES[role].kind))
     trials: list[tuple[str, Any, Any]] = [
         ("error", require_columns, needed),
+        ("slip", require_one_category, ()),
         ("slip", require_columns, [r for r in sets.attrs["ambiguous"] if r not in needed]),
     ]
     if all(role in sets for role in HOOK_OUTCOMES):

@@ -1,34 +1,65 @@
-"""The sets of several files as one table."""
+"""The rows of several files as one table."""
 
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from .._columns import require_columns
-from .._messages import InputError, listed
-from .._origin import LINE, source_of
+from .._messages import listed, remark, warn
+from .._origin import LINE, header_of, source_of
+from .._units import catch_unit_of, conversion, effort_unit_of
+from .._values import numbers, require_valid
+
+FILE = "survey"
 
 
 def joined(tables: Sequence[pd.DataFrame], chosen: Mapping[str, str]) -> pd.DataFrame:
-    """Each line then reads ``17 of FILE``, and ``sha256`` has the files' checksums with spaces between."""
-    if not tables:
-        raise InputError("There is no file of sets to read.")
+    """With each row's file under ``survey``, unless that is a column already, and in the first file's units."""
     if len(tables) == 1:
         return tables[0]
-    sources, checksums = [source_of(table) for table in tables], [table.attrs["sha256"] for table in tables]
-    if len(set(checksums)) < len(tables):
-        raise InputError(f"Two of {listed(sources)} are the same file, so its sets would count twice. Name it once.")
     for table in tables:
-        require_columns(table, table.attrs["ambiguous"].keys() & {role for other in tables for role in other})
-    parts = [
-        table.assign(**{LINE: table[LINE].astype(str) + f" of {source}", "survey": table.get("survey", source)})
-        for table, source in zip(tables, sources, strict=True)
-    ]
+        doubtful = {*table.attrs["ambiguous"], *table.attrs.get("doubts", ())}
+        require_columns(table, doubtful & {role for other in tables for role in other})
+    parts = [_in_units_of(tables, table).assign(**{FILE: table.get(FILE, source_of(table))}) for table in tables]
+    result = stacked(parts, by_file=True)
+    require_columns(result, chosen, "Check the name given with --column.")
+    return result
+
+
+def stacked(tables: Sequence[pd.DataFrame], by_file: bool) -> pd.DataFrame:
+    """``by_file`` has each line read ``17 of FILE``. ``sha256`` has the files' checksums with spaces between."""
+    parts = [t.assign(**{LINE: t[LINE].astype(str) + f" of {source_of(t)}"}) for t in tables] if by_file else tables
     result = pd.concat(parts, ignore_index=True)
     merged = {
         name: {key: value for table in reversed(tables) for key, value in table.attrs.get(name, {}).items()}
-        for name in ("headers", "unclear")
+        for name in ("headers", "unclear", "doubts")
     }
-    result.attrs = tables[0].attrs | merged | {"source": listed(sources), "sha256": " ".join(checksums)}
-    require_columns(result, chosen, "Check the name given with --column.")
+    sources = listed(dict.fromkeys(map(source_of, tables)))
+    checksums = " ".join(dict.fromkeys(table.attrs["sha256"] for table in tables))
+    result.attrs = tables[0].attrs | merged | {"source": sources, "sha256": checksums}
     return result
+
+
+def _in_units_of(tables: Sequence[pd.DataFrame], table: pd.DataFrame) -> pd.DataFrame:
+    for column, unit_of, power in (
+        ("effort", effort_unit_of, 1),
+        ("catch", catch_unit_of, 1),
+        ("cpue", catch_unit_of, 1),
+        ("cpue", effort_unit_of, -1),
+    ):
+        if column not in table:
+            continue
+        first = next(other for other in tables if column in other)
+        own, wanted = unit_of(table, column), unit_of(first, column)
+        if not own or not wanted or own == wanted:
+            continue
+        differ = (
+            f"{header_of(table, column)} of {source_of(table)} has the unit {own}, and {source_of(first)} has {wanted}"
+        )
+        if factor := conversion(own, wanted):
+            require_valid(table, {column: "amount"})
+            remark(f"{differ}, so it is converted.")
+            table = table.assign(**{column: numbers(table, column) * factor**power})
+        else:
+            warn(f"{differ}. Put {FILE} in the formula, or the difference will pass for a change in the stock.")
+    return table

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._columns import role_of
+from .._headers import meaning_of
 from .._messages import counted
 from .._origin import LINE, complaint, header_of, rows_of, source_of
+from .._periods import are_periods, years_and_steps
 from .._values import numbers
 
 Found = Iterator[tuple[str, np.ndarray, str]]
@@ -57,6 +59,33 @@ def _huge_catches(sets: pd.DataFrame) -> Found:
             yield from _found(sets, values > max(20 * second, 0.5 * caught.sum()), column, fault)
 
 
+def _lost_zeros(sets: pd.DataFrame) -> Found:
+    """No zeros, though so many catches are small that there should be some.
+
+    Among counts, about ``ones^2 / (2 twos)`` sets at least would be empty (Chao's bound).
+    """
+    for column in (column for column in ("catch", "cpue") if column in sets):
+        values = numbers(sets, column)
+        if len(values) < 20 or not (values > 0).all():
+            continue
+        if (values % 1 == 0).all():
+            is_suspect = np.sum(values == 1) ** 2 / (2 * np.sum(values == 2) + 2) >= 4
+        else:
+            is_suspect = len(values) >= 50 and _typical(values, (0.05,))[0] < values.mean() / 20
+        if is_suspect:
+            yield (
+                column,
+                np.zeros(len(sets), bool),
+                (
+                    f"{source_of(sets)}: {header_of(sets, column)} has many small catches but no zero, so "
+                    "the sets that "
+                    "caught nothing may be missing, which hides a decline. Give all the hauls as "
+                    "--survey, and this file "
+                    "as --catches."
+                ),
+            )
+
+
 def _depths(sets: pd.DataFrame) -> Found:
     if "depth" in sets:
         depth = numbers(sets, "depth")
@@ -87,6 +116,7 @@ def _short_way(degrees: np.ndarray) -> np.ndarray:
 def _years(sets: pd.DataFrame) -> Found:
     if "year" in sets:
         years = numbers(sets, "year")
+        years = years_and_steps(years)[0] if are_periods(years) else years
         usual = _typical(years)[0]
         odd = (np.abs(years - usual) > 75) | (
             (years > datetime.date.today().year + 1) & (usual <= datetime.date.today().year)
@@ -132,7 +162,10 @@ def _spellings(sets: pd.DataFrame) -> Found:
 
 
 def _repeats(sets: pd.DataFrame) -> Found:
-    """Rows are first told apart by a hash of their numbers, which leaves few to compare in full."""
+    """Rows are first told apart by a hash of their numbers, which leaves few to compare in full.
+
+    Sets are alike by chance where there is no haul number, no position and no finely measured value.
+    """
     compared = [column for column in sets if column != LINE and not _counts_rows(sets[column])]
     digest = np.zeros(len(sets), np.uint64)
     with np.errstate(over="ignore"):
@@ -145,9 +178,18 @@ def _repeats(sets: pd.DataFrame) -> Found:
     suspects = np.flatnonzero(pd.Index(digest).isin(ordered[1:][ordered[1:] == ordered[:-1]]))
     marked = np.zeros(len(sets), bool)
     marked[suspects] = sets[compared].iloc[suspects].duplicated().to_numpy() if compared else False
-    if marked.any():
+    if marked.any() and _are_beyond_chance(sets[compared], marked):
         repeated = f"{counted(marked.sum(), 'row')} repeated from earlier in the file ({rows_of(sets, marked)})"
         yield "", marked, f"{source_of(sets)}: {repeated}. Remove repeats unless they are separate sets."
+
+
+def _are_beyond_chance(table: pd.DataFrame, repeats: np.ndarray) -> bool:
+    """Whether independent columns would give far fewer repeats, or a column names the hauls."""
+    if any(meaning_of(column) == "haul" for column in table):
+        return True
+    distinct = table[~repeats].iloc[:20_000]
+    chances = [np.square(distinct[column].value_counts(normalize=True, dropna=False)).sum() for column in table]
+    return bool(np.prod(chances) * len(table) ** 2 / 2 < 0.01 * repeats.sum())
 
 
 def _counts_rows(values: pd.Series) -> bool:
@@ -161,6 +203,7 @@ _FINDERS: tuple[Callable[[pd.DataFrame], Found], ...] = (
     _other_years,
     _extreme_gear,
     _huge_catches,
+    _lost_zeros,
     _depths,
     _positions,
     _whole_line,

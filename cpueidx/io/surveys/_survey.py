@@ -1,29 +1,16 @@
 """Tables of sets."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from .._columns import (
-    HOOK_OUTCOMES,
-    WhereFound,
-    are_hook_outcomes,
-    describe_names,
-    has_role,
-    require_columns,
-    simplified,
-    with_standard_names,
-)
-from .._messages import InputError, remark, require_choice
+from .._columns import HOOK_OUTCOMES, are_hook_outcomes, has_role, with_standard_names
+from .._headers import simplified
+from .._messages import InputError, remark
 from .._origin import header_of, rows_of, source_of
 from .._values import numbers, require_valid
-from ..tables._dates import DATE_ORDERS, dates
-from ..tables._reading import Reading, Source
-from ..tables._table import read_table
-from ._joining import joined
+from ._time import with_year
 
 POSITIONS = ("longitude", "latitude", "x", "y")
 SOAK_UNITS = {"minutes": 1.0, "hours": 60.0, "days": 1440.0}
@@ -34,73 +21,6 @@ _UNIT_IN_HEADER = {
     "days": r"days?",
     "seconds": r"sec(ond)?s?",
 }
-
-
-def read_survey(
-    path: Source | Sequence[Source],
-    *,
-    columns: Mapping[str, str] | None = None,
-    soak_unit: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | Sequence[str] | None = None,
-    missing: str | Sequence[str] | None = None,
-) -> pd.DataFrame:
-    """Read a table of sets, one row each, from CSV, TSV, xlsx or Parquet, or from standard input as ``"-"``.
-
-    The result has standard column names, a ``year`` even if the file has only dates, the soak in minutes, broken and
-    missing hooks added to ``empty``, and each row's line in ``source_line``. Rows with missing values are kept: a
-    model leaves out those that lack something it needs. Impossible hook counts, soaks or positions are an error.
-
-    A list of paths gives all their sets in one table, with each file's name in the column ``survey``.
-
-    The arguments settle what a file leaves open.
-
-    Parameters
-    ----------
-    columns
-        A role's header, where it is not recognised or two could be meant: ``{"soak": "MINUTES"}``.
-    soak_unit
-        ``"minutes"``, ``"hours"`` or ``"days"``, if the header does not say. The default is minutes.
-    date_order
-        ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 03/04/2020.
-    decimal
-        ``"."`` or ``","``, for numbers such as 1.250.
-    encoding
-        For a file that is not Unicode. The default is Windows-1252.
-    sheet
-        Of a workbook.
-    missing
-        Further spellings of a missing value.
-    """
-    reading = Reading(decimal, encoding, sheet, missing)
-    if not isinstance(path, list | tuple):
-        return _read_one(cast(Source, path), columns, soak_unit, date_order, reading)
-    shared = WhereFound(columns or {}) if len(path) > 1 else columns
-    return joined([_read_one(own, shared, soak_unit, date_order, reading) for own in path], columns or {})
-
-
-def _read_one(
-    path: Source, columns: Mapping[str, str] | None, soak_unit: str | None, date_order: str | None, reading: Reading
-) -> pd.DataFrame:
-    table = read_unchecked(path, columns, soak_unit, date_order, reading)
-    describe_names(table)
-    if has_hook_condition(table) and "catch" not in (columns or {}):
-        table = with_year(table)
-        require_columns(table, ["year", "baited", "target", "other"])
-        require_valid(table, [role for role in ("year", "soak", *position_columns(table)) if role in table])
-    return as_sets(table)
-
-
-def read_unchecked(
-    path: Source, columns: Mapping[str, str] | None, soak_unit: str | None, date_order: str | None, reading: Reading
-) -> pd.DataFrame:
-    require_choice("--soak-unit", soak_unit or "minutes", SOAK_UNITS)
-    require_choice("--date-order", date_order or "dmy", DATE_ORDERS)
-    table = read_table(path, ("year", "date", "catch", "cpue", "effort", "soak", *HOOK_OUTCOMES), columns, reading)
-    table.attrs |= {"soak_unit": soak_unit, "date_order": date_order}
-    return table
 
 
 def as_sets(table: pd.DataFrame) -> pd.DataFrame:
@@ -121,20 +41,6 @@ def outcome_roles(sets: pd.DataFrame) -> list[str]:
     # Beside 'empty_unbaited', a column named plain 'empty' is already the sum of the three.
     is_sum = any(simplified(column) == "emptyunbaited" for column in sets.columns)
     return [*HOOK_OUTCOMES, *(role for role in _ALSO_EMPTY if role in sets and not is_sum)]
-
-
-def with_year(sets: pd.DataFrame) -> pd.DataFrame:
-    """With the year of the date, if there is no year or if the year's column holds dates."""
-    if "year" in sets:
-        first = sets[["year"]].iloc[:1000].dropna()
-        if first.empty or (first["year"].dtype.kind != "M" and (numbers(first, "year") <= 9999).any()):
-            return sets
-    elif "date" not in sets or has_role(sets, "year"):
-        return sets
-    column = "year" if "year" in sets else "date"
-    years = dates(sets, column, only_year=True).dt.year
-    remark(f"The year is that of the date in {header_of(sets, column)}.")
-    return sets.assign(**({} if "date" in sets else {"date": sets[column]}), year=years)
 
 
 def with_soak_in_minutes(sets: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,6 @@ import csv
 import datetime
 import io
 import warnings
-import zipfile
 from itertools import islice
 from typing import Any
 
@@ -12,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .._columns import role_of
+from .._headers import meaning_of
 from .._messages import InputError, listed, remark
 from .._origin import LINE
 from ._reading import MAX_BYTES, MAX_COLUMNS, Reading, as_list, require_few_columns
+from ._zips import MAX_UNPACKED_BYTES, Archive
 
-MAX_UNPACKED_BYTES = 10**9
 MAX_VALUES = 300 * 10**6
 _MAX_SHEET_ROWS = 2**20
 
@@ -25,9 +25,8 @@ def workbook_as_text(content: bytes, source: str, reading: Reading, wanted: froz
     """One sheet as CSV with a line for each row, so that it is then read as any other text."""
     import openpyxl
 
+    Archive(content, source)  # refuses one that is too large
     try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"{source} unpacks to more than {MAX_UNPACKED_BYTES / 1e9:g} GB. Save the sheet as CSV.")
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it passes over
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             rows, size = [], 0
@@ -64,7 +63,7 @@ def _chosen_sheet(book: Any, source: str, reading: Reading, wanted: frozenset[st
     scores = [
         max(
             (
-                len(wanted & {role_of(cell) for cell in row[:MAX_COLUMNS]}) + bool(row)
+                len(wanted & {role_of(cell) or meaning_of(cell) for cell in row[:MAX_COLUMNS]}) + bool(row)
                 for row in islice(_rows(sheet), 100)
             ),
             default=0,

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
+from .._headers import meaning_of
 from ._reading import Reading, as_list
 
 MISSING = frozenset(
@@ -51,6 +54,16 @@ def _decimal_marks(texts: Iterable[str]) -> set[str]:
     return set(_NUMBER).intersection(*filter(None, fits))
 
 
+def are_codes(header: str, texts: Collection[object]) -> bool:
+    """Whether a column holds labels that only look like numbers, such as the rectangle 31E3 and the vessel 007."""
+    own = [text.strip() for text in map(str, islice(texts, 5_000)) if text.strip().casefold() not in MISSING]
+    if not any(re.fullmatch(r"0\d+|\d+[eE]\d+", text) for text in own):
+        return False
+    if meaning_of(header) in ("haul", "occasion", "species", "code"):
+        return True
+    return all(re.fullmatch(r"\d\d[A-M]\d|-9", text) for text in own)
+
+
 class UnclearError(ValueError):
     """A column whose numbers can be read two ways; the argument is one of them."""
 
@@ -73,6 +86,23 @@ class NumberStyle:
         marks = {mark for own in map(_decimal_marks, numeric) if len(own) == 1 for mark in own}
         shown = reading.decimal or (marks.pop() if len(marks) == 1 else None)
         return cls(shown, shown or ("," if separator == ";" else "."), separator, missing, bool(reading.decimal))
+
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        texts = [text for text in self.missing if looks_numeric(text)]
+        return [float(text.replace(",", ".")) for text in texts if re.fullmatch(r"[+-]?\d+([.,]\d+)?", text)]
+
+    def is_missing(self, text: str) -> bool:
+        """A code such as -9 is missing with any decimals."""
+        if text.casefold() in self.missing:
+            return True
+        if self.missing_numbers and re.fullmatch(rf"[+-]?\d+([.{self.usual}]\d*)?", text, re.ASCII):
+            return float(text.replace(",", ".")) in self.missing_numbers
+        return False
+
+    def without_missing(self, values: np.ndarray) -> np.ndarray:
+        coded = np.isin(values, self.missing_numbers) if self.missing_numbers else np.zeros(1, bool)
+        return np.where(coded, np.nan, values) if coded.any() else values
 
     def needs_care(self, texts: Sequence[str]) -> bool:
         """Whether a fast parser could misread a column of which these are a sample, as it would 1.000."""
@@ -118,7 +148,7 @@ def cleaned(values: pd.Series, style: NumberStyle, as_text: bool, is_whole: bool
     """
     codes, distinct = pd.factorize(values)
     texts = np.array([tidied(str(value)) for value in np.asarray(distinct, dtype=object)], dtype=object)
-    known = np.array([text.casefold() not in style.missing for text in texts], dtype=bool)
+    known = np.array([not style.is_missing(text) for text in texts], dtype=bool)
     parsed = np.full(len(texts), np.nan)
     if not as_text and 2 * sum(map(looks_numeric, texts[known][:200])) >= min(known.sum(), 200):
         parsed[known] = style.numbers(list(texts[known]), is_whole)

@@ -10,7 +10,20 @@ from .._origin import complaint, header_of
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = (
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
 _TIME = r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(?:z|utc|gmt|[+-]\d\d:?\d\d|[+-]\d\d)?$"
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+"
 _DATE = r"^(\d{1,4}|[a-z]+)[\s./,-]*(\d{1,2}|[a-z]+)[\s./,-]*(\d{1,4})[\s.,t]*$"
@@ -66,7 +79,9 @@ def _from_text(text: pd.Series, table: pd.DataFrame, column: str, only_year: boo
     parts = day_text.where(
         ~day_text.str.fullmatch(r"[\d.]*\s*", na=True) | (day_text.str.count(r"\.") > 1)
     ).str.extract(_DATE)
-    named = [parts[place].str[:3].map({name: number + 1.0 for number, name in enumerate(_MONTHS)}) for place in (0, 1)]
+    named = [
+        parts[place].str[:3].map({name[:3]: number + 1.0 for number, name in enumerate(MONTHS)}) for place in (0, 1)
+    ]
     first, second, third = (pd.to_numeric(parts[place], errors="coerce").astype(float) for place in range(3))
     first, second = first.fillna(named[0]), second.fillna(named[1])
 

@@ -7,8 +7,8 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ import pandas as pd
 from .._columns import ROLES, role_of
 from .._messages import InputError, listed, remark, warn
 from .._origin import LINE
-from ._cells import NumberStyle, looks_numeric
+from ._cells import NumberStyle, are_codes, looks_numeric
 from ._reading import Reading, require_few_columns
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -89,7 +89,30 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, int, list[str]]]:
         return
 
 
-def parse_delimited(content: bytes, source: str, reading: Reading) -> tuple[pd.DataFrame, NumberStyle]:
+def sections(content: bytes) -> Iterator[tuple[int, bytes]]:
+    """The text of each table, and the number of lines above it. Several types of record may share a file, each
+    under its own header with a column such as ``RecordType``.
+    """
+    marker = re.search(rb"(?i)record[ _.]?(type|header)", content[:_HEAD_BYTES])
+    lowered = content.lower() if marker else b""
+    headers: list[tuple[int, int]] = []
+    for match in re.finditer(re.escape(marker[0].lower()), lowered) if marker else ():
+        start, end = lowered.rfind(b"\n", 0, match.start()) + 1, lowered.find(b"\n", match.end())
+        headers.append((start, len(content) if end < 0 else end))
+    if len({lowered[start:end] for start, end in headers}) < 2:
+        yield 0, content
+        return
+    del lowered
+    lines_above, previous = 0, 0
+    for (start, end), (following, _) in pairwise([*dict.fromkeys(headers), (len(content), 0)]):
+        lines_above, previous = lines_above + content.count(b"\n", previous, start), start
+        if re.compile(rb"\d").search(content, end, following):
+            yield lines_above, content[start:following]
+
+
+def parse_delimited(
+    content: bytes, source: str, reading: Reading, lines_above: int = 0
+) -> tuple[pd.DataFrame, NumberStyle]:
     """Plain numbers come back as numbers, and every other column as categories of its text, still to be tidied."""
     layout = find_layout(content, source)
     width = len(layout.headers)
@@ -114,7 +137,12 @@ def parse_delimited(content: bytes, source: str, reading: Reading) -> tuple[pd.D
     style = NumberStyle.shown_by(
         [own for own, label in zip(texts, is_label, strict=True) if not label], layout.separator, reading
     )
-    as_text = {place: "category" for place in range(width) if is_label[place] or style.needs_care(texts[place])}
+    as_text = {
+        place: "category"
+        for place, header in enumerate(layout.headers)
+        if is_label[place] or style.needs_care(texts[place]) or are_codes(header, texts[place])
+    }
+    layout = replace(layout, header_line=layout.header_line + lines_above, first_line=layout.first_line + lines_above)
 
     table, lines = _parsed(content, start, layout, style, as_text, source)
     table.columns = pd.Index([header or f"column_{number + 1}" for number, header in enumerate(layout.headers)])

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .._columns import simplified
+from .._headers import simplified
 from .._messages import warn
 from .._origin import LINE, rows_of, source_of
 from .._values import numbers

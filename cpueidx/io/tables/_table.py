@@ -1,20 +1,22 @@
 """The one reader of tables: CSV and its kin, xlsx and Parquet, from a file or standard input."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from .._columns import ROLES, match_roles, with_standard_names
-from .._messages import InputError, remark, warn
-from .._origin import LINE, complaint, rows_of
+from .._messages import InputError, listed, remark, warn
+from .._origin import LINE, complaint, rows_of, source_of
 from ._binary import read_parquet, workbook_as_text
-from ._cells import NumberStyle, UnclearError, cleaned, tidied
-from ._delimited import parse_delimited
+from ._cells import NumberStyle, UnclearError, are_codes, cleaned, tidied
+from ._degrees import in_degrees
+from ._delimited import parse_delimited, sections
 from ._encoding import as_utf8
 from ._furniture import without_furniture
 from ._reading import Reading, Source, name_of, read_bytes
+from ._zips import Archive, is_zip
 
 _MISSING_CODES = (-999, -9999)
 
@@ -26,20 +28,52 @@ def read_table(
 
     ``wanted`` are the roles that mark out this kind of table among a workbook's sheets.
     """
-    content, source, reading = read_bytes(path), name_of(path), reading or Reading()
+    return only_table(read_tables(path, wanted, columns, reading))
+
+
+def read_tables(
+    path: Source, wanted: Iterable[str], columns: Mapping[str, str] | None = None, reading: Reading | None = None
+) -> list[pd.DataFrame]:
+    """The same for a file that may hold several: a zip, or text with a header for each type of record."""
+    content, name, reading = read_bytes(path), name_of(path), reading or Reading()
+    members = {name: content}
+    if is_zip(content) and not (archive := Archive(content, name)).is_workbook:
+        members = {f"{member} in {name}": archive.read(member) for member in archive.tables()}
+    tables = [
+        _tidy(table, style, source, columns)
+        for source, own in members.items()
+        for table, style in _parsed(own, source, frozenset(wanted), reading)
+    ]
     checksum = hashlib.sha256(content).hexdigest()
+    for table in tables:
+        table.attrs |= {"file": name, "sha256": checksum}
+    return tables
+
+
+def only_table(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    if len(tables) > 1:
+        places = listed(f"{source_of(table)} from line {table.attrs.get('header_line', 1)}" for table in tables)
+        raise InputError(f"{tables[0].attrs['file']} holds several tables: {places}. Give each as a file of its own.")
+    return tables[0]
+
+
+def _parsed(
+    content: bytes, source: str, wanted: frozenset[str], reading: Reading
+) -> Iterator[tuple[pd.DataFrame, NumberStyle]]:
     if content.startswith(b"PAR1"):
-        table, style = read_parquet(content, source), NumberStyle.shown_by([], ",", reading)
+        yield read_parquet(content, source), NumberStyle.shown_by([], ",", reading)
+        return
+    if is_zip(content):
+        content = workbook_as_text(content, source, reading, wanted)
     else:
-        is_workbook = content.startswith(b"PK\3\4")
-        content = (
-            workbook_as_text(content, source, reading, frozenset(wanted))
-            if is_workbook
-            else as_utf8(content, source, reading.encoding)
-        )
-        if not content or content.isspace():
-            raise InputError(f"{source} is empty.")
-        table, style = parse_delimited(content, source, reading)
+        content = as_utf8(content, source, reading.encoding)
+    if not content or content.isspace():
+        raise InputError(f"{source} is empty.")
+    for lines_above, section in sections(content):
+        yield parse_delimited(section, source, reading, lines_above)
+
+
+def _tidy(table: pd.DataFrame, style: NumberStyle, source: str, columns: Mapping[str, str] | None) -> pd.DataFrame:
     table.columns = pd.Index([" ".join(tidied(str(header)).split()) for header in table.columns])
     table.attrs["source"] = source
     with_standard_names(table[:0], columns)  # refuses repeated headers and unknown roles
@@ -52,7 +86,6 @@ def read_table(
     table = _with_clean_cells(without_furniture(table, kinds), kinds, style)
     if table.empty:
         raise InputError(f"{source} has a header but no rows.")
-    table.attrs["sha256"] = checksum
     return with_standard_names(table, columns)
 
 
@@ -62,9 +95,8 @@ def _with_clean_cells(table: pd.DataFrame, kinds: Mapping[str, str], style: Numb
         kind = kinds.get(header)
         if not (pd.api.types.is_numeric_dtype(values) or pd.api.types.is_datetime64_any_dtype(values)):
             try:
-                values = cleaned(
-                    values, style, kind in ("label", "date"), kind in ("count", "positive", "amount", "year")
-                )
+                is_label = kind in ("label", "date") or (kind is None and are_codes(header, values.dropna().unique()))
+                values = cleaned(values, style, is_label, kind in ("count", "positive", "amount", "year"))
             except UnclearError as error:
                 values = cleaned(values, style, True, False)
                 fault, remedy = (
@@ -74,8 +106,10 @@ def _with_clean_cells(table: pd.DataFrame, kinds: Mapping[str, str], style: Numb
                 unclear[header] = complaint(
                     table.assign(**{header: values}), (values == error.args[0]).to_numpy(), header, fault, remedy
                 )
+        if kind in ("longitude", "latitude") and header not in unclear:
+            values = in_degrees(values, kind)
         if values.dtype.kind in "if" and header != LINE:
-            values = _plain_numbers(table, header, values.to_numpy())
+            values = _plain_numbers(table, header, style.without_missing(values.to_numpy()))
         result[header] = values
     clean = pd.DataFrame(result, copy=False)
     clean.attrs = table.attrs | {"unclear": unclear}
@@ -93,7 +127,8 @@ def _plain_numbers(table: pd.DataFrame, header: str, values: np.ndarray) -> np.n
         and not (values[~coded] < -180).any()
     ):
         source, code = table.attrs["source"], values[coded][0]
-        warn(f"In {header!r} of {source}, {code:g} is taken as missing ({rows_of(table, coded)}).")
+        speak = remark if coded.all() else warn
+        speak(f"In {header!r} of {source}, {code:g} is taken as missing ({rows_of(table, coded)}).")
         values = np.where(coded, np.nan, values)
     if values.dtype.kind == "f" and (values[:99] == np.floor(values[:99])).all() and (np.abs(values) < 2**53).all():
         whole = values.astype(np.int64)

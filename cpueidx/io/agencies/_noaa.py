@@ -1,0 +1,25 @@
+"""NOAA's bottom trawl surveys: the Alaska and Northwest centres' tables, and FOSS."""
+
+HEADERS = {
+    "latitude_dd_start": "start latitude",
+    "longitude_dd_start": "start longitude",
+    "lat_st": "start latitude",
+    "long_st": "start longitude",
+    "decdeg_beglat": "start latitude",
+    "decdeg_beglon": "start longitude",
+    "datetime_utc_iso": "date",
+    "date_time_start": "date",
+    "wtcpue": "cpue kg per km2",
+    "wgtcpue": "cpue kg per km2",
+    "numcpue": "cpue number per km2",
+    "cpue_kgkm2": "cpue kg per km2",
+    "cpue_nokm2": "cpue number per km2",
+    "cpue_kgha": "cpue kg per ha",
+    "cpue_noha": "cpue number per ha",
+    "cpue_kg_per_ha_der": "cpue kg per ha",
+    "area_swept_ha_der": "area swept ha",
+    "expcatchwt": "catch kg",
+    "expcatchnum": "catch number",
+    "towdur": "duration minutes",
+    "svspp": "species",
+}
