@@ -143,7 +143,10 @@ def export(
     min_cv: Annotated[float | None, _option("Then raise any CV below this.", "CV")] = None,
     measure: Annotated[str | None, _option("Default: by the model's family.", "numbers|biomass")] = None,
     name: Annotated[str | None, _option("The index's label. Default: survey.")] = None,
-    timing: Annotated[float | None, _option("As a fraction of the year. Default: 0.5.", "FRACTION")] = None,
+    timing: Annotated[
+        float | None,
+        _option("As a fraction of the year, or of the index's quarter or month. Default: 0.5.", "FRACTION"),
+    ] = None,
     first_year: Annotated[
         int | None, _option("The first year to cover; for JABBA, that of the catches.", "YEAR")
     ] = None,
@@ -151,7 +154,10 @@ def export(
     fleet: Annotated[int | None, _option("SS3: this index's fleet. Default: 1.", "N")] = None,
     n_fleets: Annotated[int | None, _option("SS3: how many fleets the model has.", "N")] = None,
     rows_only: Annotated[bool, typer.Option("--rows-only", help="SS3, SAM: only what to add to a file.")] = False,
-    time_step: Annotated[str | None, _option("Casal2, SPM. Default: annual.")] = None,
+    time_step: Annotated[str | None, _option("Casal2, SPM; one for each quarter or month. Default: annual.")] = None,
+    step_proportion: Annotated[
+        float | None, _option("Casal2, SPM: the timing as a share of that time step. Default: --timing.", "SHARE")
+    ] = None,
     categories: Annotated[str | None, _option("Casal2, SPM. Default: stock.", "A,B,...")] = None,
     selectivities: Annotated[str | None, _option("Casal2, SPM. Default: NAME_sel.", "A,B,...")] = None,
     catchability: Annotated[str | None, _option("Casal2, SPM. Default: NAME_q.")] = None,

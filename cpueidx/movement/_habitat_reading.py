@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from ..fitting import units_per_km_of
 from ..io import (
     LINE,
     POSITIONS,
@@ -68,6 +69,9 @@ def read_habitat(
     tables = _tables(layers, Reading(**reading))
     if grid is not None and cell_size is not None:
         raise InputError("Give the cells with --grid or with --cell-size, not both.")
+    if position_columns(tables[0]) == ("x", "y") and (per_km := _units_of(tables[0])) != 1:
+        remark(f"x and y of {source_of(tables[0])} are taken as metres, and so is any --cell-size.")
+        cell_size = cell_size and cell_size / per_km
     cells = _grid_of(tables[0], cell_size) if grid is None else _grid_of(as_grid(grid), None, is_all_water=True)
     times = [periods(table, first_month) for table in tables]
     for table, own in zip(tables, times, strict=True):
@@ -113,7 +117,7 @@ def _by_layer(table: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def _positions(table: pd.DataFrame) -> np.ndarray:
-    """With longitudes in whichever convention keeps them together."""
+    """In km, or with longitudes in whichever convention keeps them together."""
     axes = position_columns(table) or ("longitude", "latitude")
     require_columns(table, axes, "Name its positions longitude and latitude, or x and y.")
     require_valid(table, axes)
@@ -122,7 +126,13 @@ def _positions(table: pd.DataFrame) -> np.ndarray:
     for east in (positions[:, 0] % 360, (positions[:, 0] + 180) % 360 - 180) if "longitude" in axes else ():
         if np.ptp(east) < np.ptp(positions[:, 0]) - 1e-6:
             positions[:, 0] = east
-    return positions
+    return positions / _units_of(table) if axes == ("x", "y") else positions
+
+
+def _units_of(table: pd.DataFrame) -> float:
+    """How many of the units of x and y make a km."""
+    require_columns(table, ["x", "y"], "Name its positions longitude and latitude, or x and y.")
+    return units_per_km_of(table)
 
 
 def _spacing(table: pd.DataFrame, positions: np.ndarray) -> np.ndarray:

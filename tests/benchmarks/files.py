@@ -8,6 +8,8 @@ import sys
 import tempfile
 import warnings
 from functools import partial
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -42,6 +44,20 @@ def reading(folder):
         )
 
 
+def exchange(folder):
+    """The shared exchange file of 2005, as if it had been fished in 48 years."""
+    lines = (SHARED / "data/north-sea-ibts/exchange_NS-IBTS_2005_Q1.csv").read_text().splitlines(keepends=True)
+    starts = [number for number, line in enumerate(lines) if line.startswith("RecordType")]
+    with Path(path := f"{folder}/exchange.csv").open("w") as file:
+        for start, end in pairwise([*starts, len(lines)]):
+            body = "".join(lines[start + 1 : end])
+            file.writelines([lines[start], *(body.replace(",2005,", f",{year},") for year in range(1975, 2023))])
+    readers = (partial(pd.read_csv, path, low_memory=False), partial(cpueidx.read_survey, path, species=126436))
+    theirs, ours = np.median([[warm_seconds(read, 1) for read in readers] for _ in range(3)], axis=0)
+    peak = run([sys.executable, "-c", f"import cpueidx; cpueidx.read_survey({path!r}, species=126436)"])[1]
+    print(f"A {48 * len(lines):,}-line exchange file: pandas {theirs:.2f} s; read x {ours / theirs:.1f}, {peak:.0f} MB")
+
+
 def alternated(first, second, rounds):
     run(first), run(second)
     return [
@@ -63,6 +79,7 @@ def report(folder):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cpueidx.AnalysisWarning)
     with tempfile.TemporaryDirectory() as scratch:
+        exchange(scratch)
         reading(scratch)
         start_up()
         report(scratch)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import cpueidx
 from cpueidx import AnalysisWarning, InputError, read_grid, read_strata, read_survey
-from cpueidx.io.tables import _binary, _reading
+from cpueidx.io.tables import _reading, _zips
 from cpueidx.io.tables._dates import dates
 
 HOOKS = """year,longitude,latitude,soak,depth,stratum,baited,target,other,empty,effort
@@ -278,7 +278,7 @@ def test_input_past_the_limits_is_refused_at_once(tmp_path, monkeypatch):
         read_survey(tmp_path / "huge.csv")
     with pytest.raises(InputError, match="more than 2,000 columns"):
         read_survey(saved(tmp_path, ",".join(f"c{n}" for n in range(2001)) + "\n" + "1," * 2000 + "1\n"))
-    monkeypatch.setattr(_binary, "MAX_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(_zips, "MAX_UNPACKED_BYTES", 10**6)
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", b" " * (10**6 + 1))
     with pytest.raises(InputError, match="unpacks to more than.*CSV"):

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ._assessment_formats import FORMATS, Observations
 from .._messages import InputError, listed, remark, require_choice, warn
-from ._output import write_files
-from ..tables._reading import Source, as_list
-from ._results import FAILED_NOTE, Stored, read_results, require_index_table
+from .._periods import years_and_steps
+from .._units import KG_IN
 from .._values import numbers
+from ..tables._reading import Source, as_list
+from ._assessment_formats import FORMATS, Observations
+from ._output import write_files
+from ._results import FAILED_NOTE, Stored, read_results, require_index_table
 
 
 def export(
@@ -31,40 +33,59 @@ def export(
     rows_only: bool = False,
     first_year: int | None = None,
     last_year: int | None = None,
-    time_step: str = "annual",
+    time_step: str | Sequence[str] = "annual",
     categories: str | Sequence[str] = "stock",
     selectivities: str | Sequence[str] | None = None,
     catchability: str | None = None,
     layer: str = "region",
     area: str = "All",
     unsampled_years: bool = False,
+    step_proportion: float | None = None,
 ) -> str:
     """The text that an assessment program reads, from an index table or a folder of results.
 
-    ``format`` is ``"ss3"``, ``"casal2"``, ``"jabba"``, ``"spict"``, ``"sam"``, ``"spm"``, or ``"covariance"`` for that
-    of the logs between years. JABBA's two tables are parted by a blank line; ``out`` is a folder for each file.
     A year with no catch, no estimate or no SE is never written as an observation, and a failed fit is refused.
 
     Parameters
     ----------
-    covariance
+    index : pandas.DataFrame or path
+        An index table, or a folder that ``--out`` wrote.
+    format : {"ss3", "casal2", "jabba", "spict", "sam", "spm", "covariance"}
+        The last is the covariance of the logs between years.
+    out : path, optional
+        A folder in which to write each file too.
+    covariance : pandas.DataFrame, optional
         From ``index(return_covariance=True)``; a folder has its own.
-    relative
+    relative : bool, default False
         Write the index scaled to a mean of 1, with the errors of that ratio.
-    add_cv, min_cv
+    add_cv, min_cv : float, default 0
         A CV to add in quadrature, and then a floor.
-    measure
-        ``"numbers"`` or ``"biomass"``. By default it is biomass for a family of weights, if the folder says so.
-    name, timing
-        The index's label, and when it was taken as a fraction of the year.
-    fleet, n_fleets, rows_only
-        For SS3: this fleet's number, and how many the model has. ``rows_only`` is for adding to an SS3 or SAM file.
-    first_year, last_year
+    measure : {"numbers", "biomass"}, optional
+        By default it is what the index's unit or its folder says, and otherwise numbers.
+    name : str, default "survey"
+        The index's label.
+    timing : float, default 0.5
+        When it was taken, as a fraction of the year; or of the quarter or month, for an index in those steps.
+    fleet, n_fleets : int
+        For SS3: this fleet's number, and how many the model has.
+    rows_only : bool, default False
+        Write only what to add to an SS3 or SAM file.
+    first_year, last_year : int, optional
         The years to cover; for JABBA, those of the catches.
-    time_step, categories, selectivities, catchability, layer, area
-        Labels from the user's Casal2 or SPM model.
-    unsampled_years
+    time_step : str or list of str, default "annual"
+        The time step's label in a Casal2 or SPM model. An index by quarter or month takes one for each.
+    categories, selectivities, catchability, layer, area : str
+        Further labels from that model.
+    unsampled_years : bool, default False
         Also write the years that had no sets. The model made them from the others, so the same data then count twice.
+    step_proportion : float, optional
+        For Casal2 and SPM: the share of that time step's mortality that comes before the index, from 0 to 1.
+        The default is ``timing``, which is right only if the time step is the whole period.
+
+    Returns
+    -------
+    str
+        The text of each file. JABBA's two tables are parted by a blank line.
     """
     require_choice("--format", format, FORMATS)
     stored = (
@@ -74,6 +95,8 @@ def export(
         0 <= add_cv < np.inf and 0 <= min_cv < np.inf and 0 <= timing < 1 and 1 <= fleet <= (n_fleets or fleet) <= 9999
     ):
         raise InputError("CVs must be zero or more, --timing from 0 to below 1, and --fleet from 1 to --n-fleets.")
+    if step_proportion is not None and not (0 <= step_proportion <= 1 and format in ("casal2", "spm")):
+        raise InputError("--step-proportion must be from 0 to 1, and is for Casal2 and SPM. The others take --timing.")
     table = _usable_years(stored.table, first_year, last_year, unsampled_years)
     years, values = table["year"].to_numpy(), numbers(table, "relative" if relative else "estimate")
     own = numbers(table, "relative_se") / values if relative else numbers(table, "log_se")
@@ -91,11 +114,11 @@ def export(
         raise InputError(f"Give one selectivity, or one for each of the {len(categories)} categories.")
     labels = {
         "name": name,
-        "time_step": time_step,
         "catchability": catchability or f"{name}_q",
         "layer": layer,
         "area": area,
     }
+    every_year = years_and_steps(stored.table["year"])[0]
     observations = Observations(
         years,
         values,
@@ -103,10 +126,12 @@ def export(
         log_covariance,
         is_biomass=_is_biomass(measure, stored),
         timing=timing,
+        step_proportion=step_proportion,
+        time_steps=_labels("--time-step", time_step),
         fleet=fleet,
         n_fleets=n_fleets or fleet,
         rows_only=rows_only,
-        calendar=range(first_year or stored.table["year"].min(), (last_year or stored.table["year"].max()) + 1),
+        calendar=range(first_year or every_year.min(), (last_year or every_year.max()) + 1),
         categories=categories,
         selectivities=selectivities * (len(categories) // len(selectivities)),
         **{key: _label(f"--{key.replace('_', '-')}", label) for key, label in labels.items()},
@@ -123,7 +148,7 @@ def _usable_years(
 ) -> pd.DataFrame:
     if not 0 <= (first_year or 0) <= (last_year or 9999) <= 9999:
         raise InputError("--first-year and --last-year must be years, in that order.")
-    inside = table["year"].between(first_year or 0, last_year or 9999).to_numpy()
+    inside = np.isin(years_and_steps(table["year"])[0], range(first_year or 0, (last_year or 9999) + 1))
     failed = inside & table["note"].str.contains(FAILED_NOTE).to_numpy()
     if failed.any():
         raise InputError(
@@ -163,12 +188,20 @@ def _log_covariance(stored: Stored, years: np.ndarray, relative: bool) -> np.nda
 
 def _is_biomass(measure: str | None, stored: Stored) -> bool:
     if measure is None:
-        says_weight = "unit" in stored.table and str(stored.table["unit"].iloc[0]).endswith(", in weight")
-        is_family_of_weights = re.match("tweedie|delta|lognormal", str(stored.fit.get("model")))
-        measure = "biomass" if says_weight or is_family_of_weights else "numbers"
+        measure = _measure_of(stored)
         remark(f"The index is taken to be in {measure} (--measure says otherwise).")
     require_choice("--measure", measure, ("numbers", "biomass"))
     return measure == "biomass"
+
+
+def _measure_of(stored: Stored) -> str:
+    """What the catch's own header says, else what the family declares. Older folders have only the model's name."""
+    unit = str(stored.table["unit"].iloc[0]) if "unit" in stored.table else ""
+    if (first_word := unit.partition(" ")[0]) in (*KG_IN, "fish") or unit.endswith(", in weight"):
+        return "numbers" if first_word == "fish" and not unit.endswith(", in weight") else "biomass"
+    if stored.fit.get("measure") in ("numbers", "biomass"):
+        return stored.fit["measure"]
+    return "biomass" if re.match("tweedie|delta|lognormal", str(stored.fit.get("model"))) else "numbers"
 
 
 def _labels(option: str, labels: str | Sequence[str]) -> list[str]:

@@ -5,16 +5,17 @@ import math
 import os
 import re
 import secrets
+import shutil
 import signal
 import threading
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from .._messages import InputError
+from .._messages import InputError, listed, warn
 from ..tables._reading import Source
 
 _RESULT = re.compile(
@@ -58,7 +59,10 @@ def write_results(folder: Source, contents: Mapping[str, str | bytes]) -> None:
     write_files(folder, contents)
     for path in _earlier_results(folder):
         if (name := path.relative_to(folder).as_posix()) in recorded and name not in contents:
-            path.unlink(missing_ok=True)
+            try:
+                path.unlink(missing_ok=True)
+            except OSError as error:
+                warn(f"{path} is from an earlier run, and cannot be removed: {error.strerror}. Close it and remove it.")
 
 
 def _earlier_results(folder: Source) -> list[Path]:
@@ -79,14 +83,48 @@ def write_files(folder: Source, contents: Mapping[str, str | bytes]) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         with _uninterrupted():
-            for name, draft in drafts.items():
-                draft.replace(Path(folder, name))
+            _replace_all({Path(folder, name): draft for name, draft in drafts.items()})
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Make room, or choose another folder.") from None
     finally:
         for draft in drafts.values():
             if draft.parent.is_dir():
                 draft.unlink(missing_ok=True)
+
+
+def _replace_all(drafts: Mapping[Path, Path]) -> None:
+    """If one file cannot be replaced, those before it are put back."""
+    copies = {path: draft.with_suffix(".old") for path, draft in drafts.items() if path.exists() and len(drafts) > 1}
+    replaced: list[Path] = []
+    try:
+        for path, copy in copies.items():
+            shutil.copy2(path, copy)
+        for path, draft in drafts.items():
+            draft.replace(path)
+            replaced.append(path)
+    except OSError as error:
+        remedy = (
+            "Close any program that has it open, such as Excel," if isinstance(error, PermissionError) else "Make room,"
+        )
+        state = "The earlier results are as they were."
+        if stuck := [own.name for own in replaced if not _put_back(own, copies.get(own))]:
+            state = f"The folder now mixes two runs, as {listed(stuck)} could not be put back."
+        raise InputError(f"Cannot replace {path}: {error.strerror or error}. {remedy} and run again. {state}") from None
+    finally:
+        for copy in copies.values():
+            with suppress(OSError):
+                copy.unlink(missing_ok=True)
+
+
+def _put_back(path: Path, copy: Path | None) -> bool:
+    try:
+        if copy is None:
+            path.unlink()
+        else:
+            copy.replace(path)
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager

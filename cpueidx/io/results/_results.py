@@ -1,24 +1,27 @@
 """Reading a folder of results back."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._columns import with_standard_names
 from .._messages import InputError, listed
 from .._origin import LINE, complaint, source_of
+from .._values import numbers, require_complete, require_valid
 from ..tables._reading import Source, read_bytes
 from ..tables._table import read_table
-from .._values import numbers, require_complete, require_valid
 
 RESULTS_VERSION = 1
 """Of a folder's index.csv, covariance.csv and fit.json together; fit.json carries it."""
 
 FAILED_NOTE = "do not use"
+_TOGETHER = ("index.csv", "covariance.csv")
 _NUMBERS = ("estimate", "log_se", "lower", "upper", "relative", "relative_se")
 
 
@@ -39,6 +42,7 @@ def read_results(path: Source) -> Stored:
     if (file := Path(path, "fit.json")).exists():
         fit = json_object(read_bytes(file), str(file))
         require_version(fit.get("format_version"), RESULTS_VERSION, str(file))
+        _require_one_run(Path(path), fit.get("sha256"))
     if (file := Path(path, "covariance.csv")).exists():
         table = read_table(file, ["year"])
         require_valid(table, dict.fromkeys(table.columns, "number"))
@@ -46,7 +50,33 @@ def read_results(path: Source) -> Stored:
         if "year" not in table or list(map(str, table["year"])) != list(table.columns.drop("year")):
             raise InputError(f"{file} does not have a row and a column for each year. Run the index again.")
         covariance = table.set_index("year").astype(float).rename(columns=int)
-    return Stored(require_index_table(read_table(Path(path, "index.csv"), ["year"])), covariance, fit)
+    table = require_index_table(read_table(Path(path, "index.csv"), ["year"]))
+    if covariance is not None and "se" in table and "sha256" not in fit:  # older folders have no checksums
+        variances = pd.Series(np.diag(covariance), covariance.index).reindex(table["year"]).to_numpy()
+        if (np.abs(variances - numbers(table, "se") ** 2) > 1e-3 * variances).any():
+            raise _mixed(Path(path), "covariance.csv", "index.csv")
+    return Stored(table, covariance, fit)
+
+
+def checksums_of(files: Mapping[str, str | bytes]) -> dict[str, str]:
+    """Of the files that are read back together, whatever their line ends."""
+    contents = {name: own.encode() if isinstance(own, str) else own for name, own in files.items() if name in _TOGETHER}
+    return {name: hashlib.sha256(own.replace(b"\r", b"")).hexdigest() for name, own in contents.items()}
+
+
+def _require_one_run(folder: Path, recorded: object) -> None:
+    if isinstance(recorded, dict):
+        found = checksums_of({name: read_bytes(folder / name) for name in _TOGETHER if (folder / name).exists()})
+        for name in found:
+            if found[name] != recorded.get(name, found[name]):
+                raise _mixed(folder, name, "fit.json")
+
+
+def _mixed(folder: Path, name: str, other: str) -> InputError:
+    return InputError(
+        f"{folder / name} is not from the same run as {other}: the folder is mixed, or a file was edited. "
+        f"Run the index again or, to use the table as it is, name {folder / 'index.csv'} itself."
+    )
 
 
 def require_index_table(table: pd.DataFrame) -> pd.DataFrame:

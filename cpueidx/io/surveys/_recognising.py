@@ -12,9 +12,20 @@ from .._columns import ROLES, has_role, with_copy, with_doubt
 from .._headers import plain_words
 from .._messages import remark
 from .._origin import header_of
-from .._units import EFFORT_UNITS, KG_IN, KM2_IN, METRES_IN, catch_unit_in, effort_unit_in, spellings, unit_in
+from .._units import (
+    EFFORT_UNITS,
+    KG_IN,
+    KM2_IN,
+    METRES_IN,
+    catch_unit_in,
+    effort_unit_in,
+    effort_unit_of,
+    spellings,
+    unit_in,
+)
 from .._values import faults, numbers, require_valid
 from ..tables._degrees import in_degrees
+from ._durations import clock_minutes
 from ._survey import has_hook_condition
 
 _AREA, _LENGTH = spellings(KM2_IN), spellings(METRES_IN)
@@ -28,7 +39,7 @@ _HOOKS = (
     r"( ?(set|fished|deployed|observed|hauled|retrieved))?"
 )
 _DURATION = (
-    rf"({_TOW} ?|fishing )?(duration|dur)( ({_TIME}))?|({_TOW}|fishing|effort) ({_TIME})"
+    rf"({_TOW} ?|fishing )?(duration|dur)( ({_TIME}|hh? mm( ss)?|mm ss))?|({_TOW}|fishing|effort) ({_TIME})"
     rf"|(tow|fishing) time ({_TIME})|({_TIME}) (fished|towed|trawled)"
 )
 _AMOUNT = rf"catch|caught|landings|weight|wt|wgt|biomass|abundance|numbers?|num|n|count|{_WEIGHT}"
@@ -52,7 +63,7 @@ def with_recognised(table: pd.DataFrame, has_catch: bool = True) -> pd.DataFrame
     table = _with_depth_in_metres(table)
     if has_hook_condition(table):
         return table
-    return _with_effort(with_catch(table) if has_catch else table)
+    return _with_effort_as_number(_with_effort(with_catch(table) if has_catch else table))
 
 
 def with_catch(table: pd.DataFrame) -> pd.DataFrame:
@@ -156,6 +167,18 @@ def _with_effort(table: pd.DataFrame) -> pd.DataFrame:
                 return with_doubt(table, "effort", dict.fromkeys(found, "effort"))
             return with_copy(table, "effort", found[0])
     return table
+
+
+def _with_effort_as_number(table: pd.DataFrame) -> pd.DataFrame:
+    """A duration such as 0:30 becomes hours, or the unit that its header names."""
+    if "effort" not in table or (minutes := clock_minutes(table, "effort")) is None:
+        return table
+    unit = "minute" if effort_unit_of(table, "effort") == "minute" else "hour"
+    remark(f"The effort in {header_of(table, 'effort')} is a duration, and is turned into {unit}s.")
+    columns = table.columns.intersection(["effort", table.attrs["headers"].get("effort")])
+    result = table.assign(**dict.fromkeys(columns, minutes / 60 if unit == "hour" else minutes))
+    result.attrs["effort_units"] = dict.fromkeys(columns, unit)
+    return result
 
 
 def _with_swept_area(table: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from .._headers import simplified
 from .._messages import InputError, remark
 from .._origin import header_of, rows_of, source_of
 from .._values import numbers, require_valid
+from ._durations import clock_minutes
 from ._time import with_year
 
 POSITIONS = ("longitude", "latitude", "x", "y")
@@ -47,6 +48,9 @@ def with_soak_in_minutes(sets: pd.DataFrame) -> pd.DataFrame:
     """A soak in another unit stays too, under its own header, so that a formula can still use it as it was."""
     if "soak" not in sets:
         return sets
+    if (minutes := clock_minutes(sets, "soak")) is not None:
+        remark(f"The soak in {header_of(sets, 'soak')} is in hours and minutes, and is turned into minutes.")
+        return _in_minutes(sets, minutes)
     header, told = sets.attrs["headers"].get("soak", "soak"), sets.attrs.get("soak_unit")
     words = [re.sub(r"^.*(soak|time)", "", word) for word in re.split(r"[\W_]+", header.casefold())]
     written = next(
@@ -61,7 +65,11 @@ def with_soak_in_minutes(sets: pd.DataFrame) -> pd.DataFrame:
         return sets
     require_valid(sets, ["soak"])
     remark(f"The soak in {header!r} is in {unit}, and is turned into minutes.")
-    result = sets.assign(**{header: sets["soak"]}).assign(soak=numbers(sets, "soak") * SOAK_UNITS[unit])
+    return _in_minutes(sets, numbers(sets, "soak") * SOAK_UNITS[unit])
+
+
+def _in_minutes(sets: pd.DataFrame, minutes: np.ndarray) -> pd.DataFrame:
+    result = sets.assign(**{sets.attrs["headers"].get("soak", "soak"): sets["soak"]}).assign(soak=minutes)
     result.attrs |= {"soak_unit": "minutes", "headers": {r: h for r, h in sets.attrs["headers"].items() if r != "soak"}}
     return result
 

@@ -113,7 +113,7 @@ def sections(content: bytes) -> Iterator[tuple[int, bytes]]:
 def parse_delimited(
     content: bytes, source: str, reading: Reading, lines_above: int = 0
 ) -> tuple[pd.DataFrame, NumberStyle]:
-    """Plain numbers come back as numbers, and every other column as categories of its text, still to be tidied."""
+    """Plain numbers come back as numbers, and every other column as its text, still to be tidied."""
     layout = find_layout(content, source)
     width = len(layout.headers)
     require_few_columns(source, width)
@@ -137,8 +137,9 @@ def parse_delimited(
     style = NumberStyle.shown_by(
         [own for own, label in zip(texts, is_label, strict=True) if not label], layout.separator, reading
     )
+    # Not as categories, whose levels pandas may turn into numbers.
     as_text = {
-        place: "category"
+        place: "object"
         for place, header in enumerate(layout.headers)
         if is_label[place] or style.needs_care(texts[place]) or are_codes(header, texts[place])
     }

@@ -13,6 +13,7 @@ Source = str | PathLike[str]
 
 MAX_BYTES = 2 * 10**9
 MAX_COLUMNS = 2_000
+MAX_VALUES = 300 * 10**6
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ import pandas as pd
 from .._columns import ROLES, match_roles, with_standard_names
 from .._messages import InputError, listed, remark, warn
 from .._origin import LINE, complaint, rows_of, source_of
-from ._binary import read_parquet, workbook_as_text
 from ._cells import NumberStyle, UnclearError, are_codes, cleaned, tidied
 from ._degrees import in_degrees
 from ._delimited import parse_delimited, sections
 from ._encoding import as_utf8
 from ._furniture import without_furniture
+from ._parquet import read_parquet
 from ._reading import Reading, Source, name_of, read_bytes
+from ._workbook import workbook_as_text
 from ._zips import Archive, is_zip
 
 _MISSING_CODES = (-999, -9999)
