@@ -1,6 +1,7 @@
 """Which haul each catch record belongs to."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,17 +19,22 @@ _OF_THE_OCCASION = ("year", "vessel", "station")
 _OF_THE_HAUL = ("date", "start_hour", "longitude", "latitude", "x", "y", "stratum", "depth")
 
 
-def key_codes(tables: Sequence[pd.DataFrame], columns: Sequence[Sequence[str]]) -> list[np.ndarray]:
+def key_codes(
+    tables: Sequence[pd.DataFrame], columns: Sequence[Sequence[str]], loosely: bool = False
+) -> list[np.ndarray]:
     """A number for each row, equal where the keys are, within and between tables. Each names its own columns.
 
-    Case and leading zeros are passed over, unless they are all that tells two values of the first table apart.
+    Case, a final stop and leading zeros are passed over. Unless ``loosely``, that is not so in a column where they
+    are all that tells two values of the first table apart.
     """
     combined = np.zeros(sum(map(len, tables)), np.int64)
     for names in zip(*columns, strict=True):
         parts = [pd.factorize(table[name]) for table, name in zip(tables, names, strict=True)]
         texts = [[label(value) for value in distinct] for _, distinct in parts]
-        loose = [[text.casefold().lstrip("0") for text in own] for own in texts]
-        texts = loose if len(set(loose[0])) == len(set(texts[0])) else texts
+        loose = [
+            [unicodedata.normalize("NFKC", text).casefold().lstrip("0").rstrip(".") for text in own] for own in texts
+        ]
+        texts = loose if loosely or len(set(loose[0])) == len(set(texts[0])) else texts
         places = {text: place for place, text in enumerate(dict.fromkeys(text for own in texts for text in own), 1)}
         codes = [np.array([*map(places.get, own), 0])[rows] for own, (rows, _) in zip(texts, parts, strict=True)]
         combined = pd.factorize(combined * (len(places) + 1) + np.concatenate(codes))[0]
@@ -37,7 +43,10 @@ def key_codes(tables: Sequence[pd.DataFrame], columns: Sequence[Sequence[str]]) 
 
 def haul_of_records(hauls: pd.DataFrame, records: pd.DataFrame, key: Sequence[tuple[str, str]]) -> np.ndarray:
     """Each record's row among the hauls, or -1. ``key`` pairs the hauls' columns with the records'."""
-    of_hauls, of_records = key_codes([hauls, records], list(zip(*key, strict=True)))
+    columns = list(zip(*key, strict=True))
+    of_hauls, of_records = key_codes([hauls, records], columns, loosely=True)
+    if not pd.Index(of_hauls).is_unique:
+        of_hauls, of_records = key_codes([hauls, records], columns)
     if (repeated := pd.Index(of_hauls).duplicated()).any():
         same = of_hauls == of_hauls[repeated][0]
         raise InputError(

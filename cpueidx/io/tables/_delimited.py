@@ -21,6 +21,7 @@ from ._cells import NumberStyle, are_codes, looks_numeric
 from ._reading import Reading, require_few_columns
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_RECORD_TYPE = re.compile(rb"record[ _.-]?(type|header)")
 _HEAD_BYTES, _SAMPLE_BYTES, _MAX_TITLE_ROWS = 200_000, 40_000, 100
 
 
@@ -93,10 +94,9 @@ def sections(content: bytes) -> Iterator[tuple[int, bytes]]:
     """The text of each table, and the number of lines above it. Several types of record may share a file, each
     under its own header with a column such as ``RecordType``.
     """
-    marker = re.search(rb"(?i)record[ _.]?(type|header)", content[:_HEAD_BYTES])
-    lowered = content.lower() if marker else b""
+    lowered = content.lower() if _RECORD_TYPE.search(content[:_HEAD_BYTES].lower()) else b""
     headers: list[tuple[int, int]] = []
-    for match in re.finditer(re.escape(marker[0].lower()), lowered) if marker else ():
+    for match in _RECORD_TYPE.finditer(lowered):
         start, end = lowered.rfind(b"\n", 0, match.start()) + 1, lowered.find(b"\n", match.end())
         headers.append((start, len(content) if end < 0 else end))
     if len({lowered[start:end] for start, end in headers}) < 2:
