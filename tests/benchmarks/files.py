@@ -52,9 +52,9 @@ def exchange(folder):
         for start, end in pairwise([*starts, len(lines)]):
             body = "".join(lines[start + 1 : end])
             file.writelines([lines[start], *(body.replace(",2005,", f",{year},") for year in range(1975, 2023))])
+    peak = run([sys.executable, "-c", f"import cpueidx; cpueidx.read_survey({path!r}, species=126436)"])[1]
     readers = (partial(pd.read_csv, path, low_memory=False), partial(cpueidx.read_survey, path, species=126436))
     theirs, ours = np.median([[warm_seconds(read, 1) for read in readers] for _ in range(3)], axis=0)
-    peak = run([sys.executable, "-c", f"import cpueidx; cpueidx.read_survey({path!r}, species=126436)"])[1]
     print(f"A {48 * len(lines):,}-line exchange file: pandas {theirs:.2f} s; read x {ours / theirs:.1f}, {peak:.0f} MB")
 
 
