@@ -6,7 +6,7 @@ from .. import _lazy_exports
 
 if TYPE_CHECKING:
     from ._checks import failure_note, mixing_checks
-    from ._coordinates import Coordinates, units_per_km_of
+    from ._coordinates import Coordinates
     from ._default_formula import default_formula, default_response, gear_column, plain_formula, presence_formula
     from ._fit import Fit
     from ._fitting import fit_model

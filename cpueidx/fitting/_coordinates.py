@@ -51,7 +51,7 @@ class Coordinates:
     @classmethod
     def _without_box(cls, sets: pd.DataFrame, plane: Plane | None) -> "Coordinates":
         if position_columns(sets) == ("x", "y"):
-            units_per_km = sets.attrs.get(_SETTLED) or units_per_km_of(sets)
+            units_per_km = sets.attrs.get(_SETTLED) or _units_per_km(sets)
             remark(f"x and y are taken as {'km' if units_per_km == 1 else 'metres'} on a map projection.")
             return cls(plane, True, units_per_km)
         longitude, latitude = numbers(sets, "longitude"), numbers(sets, "latitude")
@@ -158,7 +158,7 @@ class Coordinates:
         return other if may_change and suits(other) and not suits(usual) else usual
 
 
-def units_per_km_of(table: pd.DataFrame) -> float:
+def _units_per_km(table: pd.DataFrame) -> float:
     _require_one_unit(table)
     return _units_in_header(table) or _units_by_size(_xy(table))
 

@@ -10,6 +10,7 @@ from ..io import (
     MAX_CELLS,
     InputError,
     counted,
+    edges_as_meant,
     find_column,
     header_of,
     holding_messages,
@@ -41,7 +42,10 @@ def domain_shape(fit: Observed, stations: Stations, options: Options) -> shapely
             "added: --grid or --boundary gives the survey's own."
         )
         return shape
-    boundary = options.boundary
+    longitude = (
+        np.quantile(numbers(stations.sets, "longitude"), 0.5, method="lower") if "longitude" in fit.sets else None
+    )
+    boundary = edges_as_meant(options.boundary, longitude)
     shape = fit.coordinates.shape(boundary)
     remark(f"Domain: {shape.area:,.0f} km2 within {boundary.source}.")
     outside = lies_outside(shape, stations.positions)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..io import listed, warn
+from ..io import InputError, every_period, listed, time_step_of, warn
 
 
 def compared(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, str]:
@@ -15,9 +15,13 @@ def compared(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, str]:
     ``difference`` is the share by which a run differs from the first.
     """
     estimates = pd.DataFrame({run: table.set_index("year")["estimate"] for run, table in tables.items()})
+    if len({time_step_of(table["year"]) for table in tables.values()}) > 1:
+        raise InputError(
+            "The indices have different time steps, so they cannot be compared. Give each the same --time-step."
+        )
     shared = estimates.dropna()
     years = sorted(shared.index)
-    unbroken = len(years) > 2 and years[-1] - years[0] == len(years) - 1
+    unbroken = len(years) > 2 and years == every_period(years)
     words = f"the years that all share ({f'{years[0]} to {years[-1]}' if unbroken else listed(years, 40)})"
     if not (shared.mean() > 0).all():
         warn("The indices share no year with a catch, so each is scaled to its own mean.")

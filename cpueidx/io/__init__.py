@@ -35,11 +35,11 @@ if TYPE_CHECKING:
         warn,
     )
     from ._origin import LINE, complaint, header_of, row_numbers, rows_of, source_of
-    from ._periods import time_step_of, years_and_steps
+    from ._periods import STEPS_A_YEAR, every_period, in_years, step_numbers, time_step_of, years_and_steps
     from ._subset import Condition, read_conditions, rows_meeting
     from ._units import KM_IN, names_a_weight, unit_in
     from ._values import faults, label, labels, numbers, require_complete, require_valid, row_labels, unclear_numbers
-    from .domains._boundary import Boundary, as_boundary, read_boundary
+    from .domains._boundary import Boundary, as_boundary, edges_as_meant, read_boundary
     from .domains._grid import MAX_CELLS, as_grid, read_grid
     from .domains._layers import read_layers
     from .domains._mesh import as_mesh_tables, read_mesh_tables

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ..fitting import units_per_km_of
+from ..fitting import Coordinates
 from ..io import (
     LINE,
     POSITIONS,
@@ -20,6 +20,7 @@ from ..io import (
     counted,
     find_column,
     header_of,
+    holding_messages,
     labels,
     listed,
     numbers,
@@ -132,7 +133,8 @@ def _positions(table: pd.DataFrame) -> np.ndarray:
 def _units_of(table: pd.DataFrame) -> float:
     """How many of the units of x and y make a km."""
     require_columns(table, ["x", "y"], "Name its positions longitude and latitude, or x and y.")
-    return units_per_km_of(table)
+    with holding_messages():
+        return Coordinates.for_sets(table[["x", "y"]], None).units_per_km or 1.0
 
 
 def _spacing(table: pd.DataFrame, positions: np.ndarray) -> np.ndarray:
