@@ -20,6 +20,7 @@ from ..io import (
     warn,
 )
 from ._coordinates import Coordinates
+from ._rate_units import RateUnits
 
 NO_MODEL = "A design-based index has no model to predict from or to diagnose. Give a --model."
 
@@ -46,6 +47,7 @@ class Measure:
     """Each set's own estimate of what the index measures, if that is not its catch over its effort."""
     refusal: str = ""
     """Why there can be no index, if there cannot."""
+    units: RateUnits = RateUnits()
 
 
 def ratio_of_sums(sums: np.ndarray) -> np.ndarray:

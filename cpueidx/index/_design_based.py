@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -131,9 +132,11 @@ class SurveyDesign:
         notes = {year: survey.notes + more for year, survey, more in zip(years, surveys, found, strict=True)}
         for note in dict.fromkeys(note for own in notes.values() for note in own):
             warn(f"In {listed((year for year in years if note in notes[year]), 12)}, {note}.")
-        scales = self.areas.sum(axis=1).to_numpy() if self.is_total else 1.0
+        scales: Any = 1.0
+        if self.is_total:
+            conversion, unit = self.observed.measure.units.total(unit)
+            scales = conversion * self.areas.sum(axis=1).to_numpy()
         estimates, n_sets = np.array([own.estimate for own in surveys]), [int(own.sizes.sum()) for own in surveys]
-        unit = f"{unit} x km2" if self.is_total else unit
         return Series(years, scales * estimates, np.diag(scales**2 * np.array(variances)), unit, notes, n_sets)
 
 

@@ -2,7 +2,9 @@
 
 This is the one place that handles effort. With ``o`` the offset, a total over an area is
 
-    sum over cells of area * mean(cell, at a typical effort) / exp(o at that effort).
+    sum over cells of area * mean(cell, at a typical effort) / exp(o at that effort),
+
+with the area in the unit of the swept area, where a header gives that.
 
 Predicting at one unit of effort would give the same if the mean were proportional to effort. The chance of any catch
 in a two-part model is not, and one unit may be a thousand times any real tow.
@@ -15,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..fitting import Fit
+from ..fitting import Fit, RateUnits
 from ..formula import evaluate_expression
 from ..inference import RowFunction
 from ..io import InputError, header_of, listed, numbers, remark
@@ -75,10 +77,12 @@ class Target:
             remark(f"Held at {shown(fit, still)} (--reference changes these).")
         efforts = {name: value for name, value in still.items() if name in _effort_columns(fit)}
         self.rate_unit = fit.measure.unit + (f" at {shown(fit, efforts)}" if efforts else "")
-
-    @property
-    def unit(self) -> str:
-        return f"{self.rate_unit} x km2" if self.is_total else self.rate_unit
+        self._conversion, self.unit = 1.0, self.rate_unit
+        if self.is_total:
+            is_rate = not efforts and (
+                bool(per_unit) or not (fit.model.formulas[0].offsets or "effort" in fit.covariates)
+            )
+            self._conversion, self.unit = (fit.measure.units if is_rate else RateUnits()).total(self.rate_unit)
 
     def of_year(self, year: int) -> Cells:
         places = cells_of_year(self._rows.table, year)
@@ -97,7 +101,7 @@ class Target:
         """What multiplies each row's prediction in the index."""
         weights = cells.weights if members is None else cells.weights * members[:, cells.places]
         whole = 1.0 if self.is_total else np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
-        return cells.scale * weights / whole
+        return self._conversion * cells.scale * weights / whole
 
     def totals(
         self,

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from ._origin import LINE, complaint, header_of, row_numbers, rows_of, source_of
     from ._periods import STEPS_A_YEAR, every_period, in_years, step_numbers, time_step_of, years_and_steps
     from ._subset import Condition, read_conditions, rows_meeting
-    from ._units import KM_IN, names_a_weight, unit_in
+    from ._units import KM2_IN, KM_IN, catch_unit_of, effort_unit_of, names_a_weight, unit_in
     from ._values import faults, label, labels, numbers, require_complete, require_valid, row_labels, unclear_numbers
     from .domains._boundary import Boundary, as_boundary, edges_as_meant, read_boundary
     from .domains._grid import MAX_CELLS, as_grid, read_grid
@@ -64,6 +64,7 @@ if TYPE_CHECKING:
     from .surveys._categories import require_one_category
     from .surveys._check import check_survey
     from .surveys._reader import Survey, SurveyReader, read_survey
+    from .surveys._recognising import names_a_rate
     from .surveys._records import CatchSelection
     from .surveys._slips import find_slips
     from .surveys._survey import POSITIONS, as_sets, has_hook_condition, position_columns

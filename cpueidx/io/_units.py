@@ -85,7 +85,8 @@ def effort_unit_of(sets: pd.DataFrame, column: str) -> str | None:
 
 
 def catch_unit_of(sets: pd.DataFrame, column: str) -> str | None:
-    return catch_unit_in(_header(sets, column))
+    """Columns that were added up share the first one's unit."""
+    return catch_unit_in(_header(sets, column).partition(" + ")[0])
 
 
 def _header(sets: pd.DataFrame, column: str) -> str:

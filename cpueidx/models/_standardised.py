@@ -26,6 +26,7 @@ from ..fitting import (
     default_formula,
     default_response,
     presence_formula,
+    rate_units,
     ratio_of_sums,
     resolved_columns,
 )
@@ -222,9 +223,12 @@ class StandardisedCPUE(BayesianEstimator):
             return Measure(f"probability of {name}", True, catch_and_effort, ratio_of_sums)
         per_effort = _is_per_effort(model)
         unit = f"median {name}" if model.family.is_median else name
+        units = RateUnits() if model.family.is_median else rate_units(model, sets, per_effort)
         pooled_unit = f"{name} per unit of effort" if per_effort else name
+        if units.effort not in (None, "hook"):
+            pooled_unit = f"{units.catch} per {units.effort}"
         refusal = model.responses["y"].refusal
-        return Measure(unit, True, catch_and_effort, ratio_of_sums, pooled_unit, refusal=refusal)
+        return Measure(unit, True, catch_and_effort, ratio_of_sums, pooled_unit, refusal=refusal, units=units)
 
     def _simulated(
         self, model: Model, sets: pd.DataFrame, predictors: np.ndarray, random: np.random.Generator

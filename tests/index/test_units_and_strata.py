@@ -31,7 +31,7 @@ def index(tmp_path, command):
         ("weight_kg,distance_fished_km,net_width_m", "4,2,10", (), 200 * 50, "kg"),
         ("cpue_kg_per_ha,area_swept_ha", "4,7", (), 400 * 50, "kg"),
         ("cpue_kg_per_ha,area_swept_ha", "4,7", ("--column", "catch=cpue_kg_per_ha"), 400 * 50, "kg"),
-        ("catch_kg,HaulDur", "6,30", (), 0.2 * 50, "catch_kg per minute x km2"),
+        ("catch_kg,HaulDur", "6,30", (), 0.2 * 50, "kg per minute x km2"),
     ],
 )
 def test_a_total_is_in_the_unit_of_the_catch(index, headers, row, flags, total, unit):
