@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..formula import YEAR, term_label
-from ..io import listed, warn
+from ..io import every_period, listed, warn, years_and_steps
 from ._model import Model
 from ._observed import Observed
 from ._solution import Solution
@@ -38,7 +38,10 @@ def report_limits(solution: Solution, years: Sequence[int], where: str) -> Notes
 def report_gaps(model: Model, observed: Observed, modelled_years: Sequence[int]) -> Notes:
     years = observed.years
     yield from ((year, "forecast: not an observation") for year in modelled_years if year > years[-1])
-    skipped = sorted(set(range(years[0], years[-1])) - {*years, *observed.lost_years})
+    every = np.array(every_period(years))
+    if not model.links_years:  # a quarter or a month that is never surveyed is no gap
+        every = every[np.isin(years_and_steps(every)[1], years_and_steps(years)[1])]
+    skipped = sorted(set(every.tolist()) - {*years, *observed.lost_years})
     if skipped and model.links_years:
         has_estimate = not model.needs_each_years_sets
         note = "not sampled: predicted from other years" if has_estimate else "no estimate: not sampled"

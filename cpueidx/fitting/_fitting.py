@@ -33,12 +33,8 @@ def fit_model(model: Model, observed: Observed, per_year: bool, stored: Sequence
         observed = replace(observed, known_coordinates=observed.coordinates)
         rows = Rows(observed.sets, observed.coordinates.positions(observed.sets))
         mesh = choose_mesh(model, observed, per_year, may_switch=not stored)
-    if model.forecast is not None and model.forecast not in range(years[-1] + 1, years[-1] + 51):
-        raise InputError(
-            f"--forecast is {model.forecast!r}, but must be a year from {years[-1] + 1} to {years[-1] + 50}."
-        )
     if model.links_years and not model.needs_each_years_sets:
-        years = list(range(years[0], (model.forecast or years[-1]) + 1))
+        years = every_period([*years, *_forecast(model, years[-1])])
     space, kind = Space(mesh) if mesh else None, _kind_of_solution(model)
 
     solutions, checks = [], []
@@ -61,6 +57,15 @@ def fit_model(model: Model, observed: Observed, per_year: bool, stored: Sequence
     shared = {own.name: getattr(observed, own.name) for own in fields(Observed)}
     found: dict[str, Any] = {"solutions": solutions, "checks": checks, "year_notes": dict(year_notes)}
     return Fit(**shared, model=model, per_year=per_year, rows=rows, mesh=mesh, modelled_years=years, **found)
+
+
+def _forecast(model: Model, last: int) -> list[int]:
+    if model.forecast is None:
+        return []
+    is_period = isinstance(model.forecast, Integral) and time_step_of([model.forecast]) == time_step_of([last])
+    if not (is_period and 0 < np.diff(step_numbers([last, model.forecast]))[0] <= 50):
+        raise InputError(f"--forecast is {model.forecast!r}, but must come after {last}, by at most 50 steps.")
+    return [model.forecast]
 
 
 def _kind_of_solution(model: Model) -> type[Solution]:

@@ -59,7 +59,7 @@ class Layers:
             variances[span] = np.exp(2.0 * parameters[place])
             if time:
                 later = slice(span.start + 1, span.stop)
-                carried[later], added = TIME_FIELDS[time](np.diff(years), parameters[place + 1 :])
+                carried[later], added = TIME_FIELDS[time](np.diff(step_numbers(years)), parameters[place + 1 :])
                 variances[later] *= added
             place += 2 if time == "ar1" else 1
         return carried, variances

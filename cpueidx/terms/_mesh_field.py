@@ -44,7 +44,7 @@ class MeshField(Field):
             parameters.append(self._sd(own, placement.unit / (2.0 if number or own.own_range else 1.0) / scale))
             if own.time == "ar1":
                 # With no two years in a row, the likelihood is level at zero.
-                start = 0.0 if 1 in np.diff(years) else 0.5
+                start = 0.0 if 1 in np.diff(step_numbers(years)) else 0.5
                 parameters.append(Parameter(f"atanh_rho[{self._label_of(own)}]", "correlation", "atanh", start))
         self.parameters = parameters
         barrier = ", with land as a barrier (Bakka and others 2019)" if self.mesh.land.any() else ""

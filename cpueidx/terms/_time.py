@@ -30,7 +30,7 @@ class _YearEffects(Term):
         super().__init__(
             placement, f"{node.text}(year){placement.suffix}", f"{node.text}(year){placement.suffix}", (node,)
         )
-        self.years = range(placement.years[0] + self.first, placement.years[-1] + 1)
+        self.years = every_period(placement.years)[self.first :]
         self.parameters = [sd_parameter(f"log_sd[{self.label}]", 0.3 * placement.unit)]
 
     def effects(self, places: np.ndarray) -> Sequence[Effect]:
@@ -45,7 +45,7 @@ class _YearEffects(Term):
         return Layers([LayerBlock(self.years, self.time)]).precision(parameters)
 
     def _design(self, rows: Rows) -> Design:
-        codes = numbers(rows.table, "year").astype(np.intp) - self.years[0]
+        codes = (step_numbers(numbers(rows.table, "year")) - step_numbers(self.years)[0]).astype(np.intp)
         return Design(len(rows), [Coded(np.maximum(codes, 0), 1.0 * (codes >= 0), len(self.years))])
 
 
