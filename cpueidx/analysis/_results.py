@@ -11,7 +11,7 @@ import pandas as pd
 from .. import __version__
 from ..diagnostics import Diagnostic
 from ..index import Index
-from ..io import RESULTS_VERSION, Check, said_so_far, to_csv, to_json
+from ..io import RESULTS_VERSION, Check, checksums_of, said_so_far, to_csv, to_json
 from ..models import Estimator, to_bytes
 
 _LEARNED = ("log_likelihood", "objective", "n_sets", "n_parameters", "aic", "bic", "parameters", "left_out")
@@ -96,5 +96,12 @@ def files_of(
 def with_record(files: Mapping[str, str | bytes], record: Mapping[str, Any]) -> dict[str, str | bytes]:
     return {
         **files,
-        "fit.json": to_json({**record, "messages": list(map(str, record["messages"])), "files": list(files)}),
+        "fit.json": to_json(
+            {
+                **record,
+                "messages": list(map(str, record["messages"])),
+                "sha256": checksums_of(files),
+                "files": list(files),
+            }
+        ),
     }

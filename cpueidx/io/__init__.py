@@ -60,7 +60,7 @@ if TYPE_CHECKING:
     from .results._archive import pack, unpack
     from .results._export import export
     from .results._output import require_writable, to_csv, to_json, write_files, write_results
-    from .results._results import FAILED_NOTE, RESULTS_VERSION, json_object, read_results, require_version
+    from .results._results import FAILED_NOTE, RESULTS_VERSION, checksums_of, json_object, read_results, require_version
     from .surveys._categories import require_one_category
     from .surveys._check import check_survey
     from .surveys._reader import Survey, SurveyReader, read_survey
