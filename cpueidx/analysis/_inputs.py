@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..io import (
     CatchSelection,
-    Condition,
     InputError,
     Reading,
     Survey,
@@ -24,8 +23,9 @@ from ..io import (
     read_layers,
     read_mesh_tables,
     read_strata,
-    require_one_category,
+    role_of,
     rows_meeting,
+    with_depth_like,
     within_strata,
 )
 from ._settings import Settings, flag
@@ -93,14 +93,18 @@ def selected(inputs: Inputs, settings: Settings) -> Inputs:
     if inputs.survey is None:
         return inputs
     selection = CatchSelection.checked(settings.species, settings.subset, settings.pool, settings.blank_catch)
-    domain, of_domain = dict(inputs.domain), list[Condition]()
-    for name, table in inputs.domain.items():
-        if isinstance(table, pd.DataFrame):
-            own = [condition for condition in selection.conditions if find_column(table, condition.name)]
-            domain[name], of_domain = rows_meeting(table, own), [*of_domain, *own]
-    records = inputs.survey.records
-    conditions = [own for own in selection.conditions if records.has_column(own.name) or own not in of_domain]
+    domain = dict(inputs.domain)
+    tables = {name: table for name, table in domain.items() if isinstance(table, pd.DataFrame)}
+    conditions = [
+        own
+        for own in selection.conditions
+        if inputs.survey.records.has_column(own.name) or not any(find_column(t, own.name) for t in tables.values())
+    ]
     sets = inputs.survey.sets(replace(selection, conditions=conditions))
+    for name, table in tables.items():
+        if name == "grid" and any(role_of(own.name) == "depth" for own in conditions):
+            table = with_depth_like(table, sets)
+        domain[name] = rows_meeting(table, [own for own in selection.conditions if find_column(table, own.name)])
     if "strata" in domain:
         sets = within_strata(sets, domain["strata"])
     return replace(inputs, sets=sets, domain=domain, survey=None)
@@ -117,7 +121,6 @@ def prepared_sets(sets: pd.DataFrame, settings: Settings) -> pd.DataFrame:
         sets = core_fleet(sets, min_years=int(numbers[1]), min_sets=int(numbers[2]))
     texts = (settings.formula, settings.zero_formula, settings.other_formula)
     names = [name for text in texts if text for name in Formula.read(text).names()]
-    require_one_category(sets, names)
     if settings.cluster_species:
         if "cluster" not in names or "cluster" in sets:
             raise InputError(

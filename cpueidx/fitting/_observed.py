@@ -18,6 +18,7 @@ from ..io import (
     rows_of,
     source_of,
     warn,
+    with_depth_like,
 )
 from ._coordinates import Coordinates
 from ._rate_units import RateUnits
@@ -141,6 +142,7 @@ class Observed:
     def aligned(self, table: pd.DataFrame) -> pd.DataFrame:
         """Another table, with the columns that the model reads named as they are in the fitted sets."""
         headers = self.sets.attrs.get("headers", {})
+        table = with_depth_like(table, self.sets) if "depth" in self.covariates else table
         wanted = ["year", *position_columns(self.sets), *self.covariates, *self.responses]
         names = {c: find_column(table, c) or find_column(table, headers.get(c, c)) for c in wanted if c not in table}
         return table.assign(**{column: table[name] for column, name in names.items() if name})

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     )
     from ._origin import LINE, complaint, header_of, row_numbers, rows_of, source_of
     from ._periods import STEPS_A_YEAR, every_period, in_years, step_numbers, time_step_of, years_and_steps
-    from ._subset import Condition, read_conditions, rows_meeting
+    from ._subset import read_conditions, rows_meeting
     from ._units import KM2_IN, KM_IN, catch_unit_of, effort_unit_of, names_a_weight, unit_in
     from ._values import faults, label, labels, numbers, require_complete, require_valid, row_labels, unclear_numbers
     from .domains._boundary import Boundary, as_boundary, edges_as_meant, read_boundary
@@ -61,10 +61,10 @@ if TYPE_CHECKING:
     from .results._export import export
     from .results._output import require_writable, to_csv, to_json, write_files, write_results
     from .results._results import FAILED_NOTE, RESULTS_VERSION, checksums_of, json_object, read_results, require_version
-    from .surveys._categories import require_one_category
+    from .surveys._categories import of_one_category
     from .surveys._check import check_survey
     from .surveys._reader import Survey, SurveyReader, read_survey
-    from .surveys._recognising import names_a_rate
+    from .surveys._recognising import names_a_rate, with_depth_like
     from .surveys._records import CatchSelection
     from .surveys._slips import find_slips
     from .surveys._survey import POSITIONS, as_sets, has_hook_condition, position_columns

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ._headers import simplified
 from ._messages import InputError, listed, remark
-from ._origin import LINE, header_of, source_of
+from ._origin import HAUL, LINE, header_of, source_of
 
 
 @dataclass(frozen=True)
@@ -242,7 +242,9 @@ def _no_such_column(table: pd.DataFrame, name: str, used_in: str) -> InputError:
 
 
 def _headers(table: pd.DataFrame) -> list[str]:
-    return list(dict.fromkeys(str(table.attrs.get("headers", {}).get(c, c)) for c in table.columns if c != LINE))
+    return list(
+        dict.fromkeys(str(table.attrs.get("headers", {}).get(c, c)) for c in table.columns if c not in (LINE, HAUL))
+    )
 
 
 def _checked_choices(table: pd.DataFrame, chosen: Mapping[str, str]) -> dict[str, str]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ._messages import counted, listed
 
 LINE = "source_line"
+HAUL = "haul_row"
 
 
 def source_of(table: pd.DataFrame) -> str:

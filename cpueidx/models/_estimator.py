@@ -19,6 +19,7 @@ from ..io import (
     as_sets,
     counted,
     numbers,
+    of_one_category,
     position_columns,
     require_choice,
     require_columns,
@@ -385,7 +386,10 @@ class IndexEstimator(Estimator):
         also_needed: Sequence[str] = (),
         stored: Mapping[str, Any] | None = None,
     ) -> Self:
-        model, given = self._specify(sets), sets
+        model = self._specify(sets)
+        if stored is None:
+            sets = of_one_category(sets, [*model.covariates, *also_needed], list(model.observed)[:1])
+        given = sets
         sets = sets if "year" in sets else sets.assign(year=0)
         positions = (position_columns(sets) or ("longitude", "latitude")) if model.fields else ()
         require_columns(sets, positions)

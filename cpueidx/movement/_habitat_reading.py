@@ -130,6 +130,15 @@ def _positions(table: pd.DataFrame) -> np.ndarray:
     return positions / _units_of(table) if axes == ("x", "y") else positions
 
 
+def with_positions_in_km(sets: pd.DataFrame) -> pd.DataFrame:
+    """With x and y in the unit of a habitat's grid."""
+    if position_columns(sets) != ("x", "y") or (per_km := _units_of(sets)) == 1:
+        return sets
+    result = sets.assign(x=numbers(sets, "x") / per_km, y=numbers(sets, "y") / per_km)
+    result.attrs["headers"] = {role: own for role, own in sets.attrs["headers"].items() if role not in ("x", "y")}
+    return result
+
+
 def _units_of(table: pd.DataFrame) -> float:
     """How many of the units of x and y make a km."""
     require_columns(table, ["x", "y"], "Name its positions longitude and latitude, or x and y.")

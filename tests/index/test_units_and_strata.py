@@ -78,3 +78,11 @@ def test_a_lag_is_one_quarter_across_the_new_year():
     assert_allclose(by_quarter.log_likelihood_, by_year, rtol=1e-8)
     assert by_quarter.index(cell_area=400)["year"].tolist() == [20134, 20141, 20142]
     assert np.isfinite(by_quarter.index(cell_area=400)["estimate"]).all()
+
+
+def test_a_grid_in_fathoms_meets_sets_in_fathoms(tmp_path):
+    (tmp_path / "sets.csv").write_text("year,Depth (fm),catch\n2020,10,2\n2020,20,4\n2020,30,8\n")
+    model = cpueidx.StandardisedCPUE(family="poisson", formula="catch ~ depth")
+    model.fit(cpueidx.read_survey(tmp_path / "sets.csv"))
+    for new in ({"Depth (fm)": [20]}, {"depth_m": [36.576]}):
+        assert_allclose(model.predict(pd.DataFrame(new)), 4, rtol=1e-5)

@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 import pytest
 
+import cpueidx
 from cpueidx import AnalysisWarning, InputError, check_survey, read_survey
 from cpueidx.io.tables import _table, _zips
 
@@ -149,3 +150,18 @@ def test_a_zip_past_the_limit_is_refused_before_it_is_unpacked(monkeypatch):
     monkeypatch.delattr(zipfile.ZipFile, "open")
     with pytest.raises(InputError, match="unpacks to more than"):
         read_survey("sets.zip")
+
+
+def test_species_under_an_unknown_header_are_found_or_warned_of(write):
+    unknown = write(CATCHES.replace("species", "art"))
+    assert catches_of(catches=unknown, species="cod") == [6, 0, 3, 0, 1]
+    with pytest.warns(AnalysisWarning, match="sum over 'art'"):
+        catches_of(catches=write(CATCHES.replace("species", "art") + "2021,A,01,cod,M,1\n"))
+    assert "haul of an earlier row" in str(check_survey(write(LONG.replace("species", "art"))))
+
+
+def test_a_fit_pools_species_only_if_its_formula_names_them(write):
+    sets = read_survey(write(LONG))
+    with pytest.raises(InputError, match="cod and ling"):
+        cpueidx.DesignBased().fit(sets)
+    assert cpueidx.StandardisedCPUE(family="poisson", formula="catch ~ species").fit(sets).n_sets_ == 5

@@ -8,12 +8,12 @@ import pandas as pd
 
 from .._headers import simplified
 from .._messages import InputError, counted, listed, remark, warn
-from .._origin import LINE, complaint, rows_of, source_of
+from .._origin import HAUL, LINE, complaint, rows_of, source_of
 from .._values import label, labels, numbers, require_valid
 from ..surveys._categories import rows_of_species
 from ..surveys._joining import stacked
 from ..surveys._keys import haul_of_records, key_codes
-from ..surveys._records import HAUL, CatchSelection, Records, with_hauls
+from ..surveys._records import CatchSelection, Records, with_hauls
 
 _KEY = ("Survey", "Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
 _FIELDS = {

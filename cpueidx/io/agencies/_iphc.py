@@ -9,10 +9,10 @@ import pandas as pd
 from .._columns import find_column, resolve_column
 from .._headers import simplified
 from .._messages import InputError, counted, remark
-from .._origin import complaint, rows_of
+from .._origin import HAUL, complaint, rows_of
 from .._values import numbers, require_valid
 from ..surveys._joining import joined
-from ..surveys._records import HAUL, CatchSelection, Records, one_for_each_haul, with_hauls
+from ..surveys._records import CatchSelection, Records, one_for_each_haul, with_hauls
 
 _STATES = {"hookwithbait": "baited", "emptyhook": "empty", "hookwithskin": "empty", "bentbrokenmissing": "broken"}
 _HALIBUT = ("halibut", "pacifichalibut", "hippoglossusstenolepis", "1")

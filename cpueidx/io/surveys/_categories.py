@@ -7,20 +7,43 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from .._columns import ROLES, ChoiceError, find_column, resolve_column
+from .._columns import ROLES, ChoiceError, find_column, resolve_column, with_copy
 from .._headers import meaning_of, simplified
-from .._messages import InputError, listed, warn
-from .._origin import header_of, rows_of, source_of
+from .._messages import InputError, listed, remark, warn
+from .._origin import LINE, header_of, rows_of, source_of
 from .._units import KG_IN, catch_unit_in, spellings
-from .._values import labels, numbers, require_valid
+from .._values import label, labels, numbers, require_valid
 from ._keys import hauls_within, varies_within
-from ._recognising import amount_columns
+from ._recognising import amount_columns, is_generic_amount
 
+POOLED = "is_pooled_on_purpose"
 _NEVER_POOLED = {"species": "species", "age": "ages", "length": "lengths"}
 
 
 def category_columns(table: pd.DataFrame, meanings: Collection[str] = (*_NEVER_POOLED, "sex")) -> list[str]:
     return [column for column in table if column not in ROLES and meaning_of(column) in meanings]
+
+
+def with_species_found(table: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
+    """With a column ``species``, if one with an unknown header holds what is asked for and no header is that."""
+    if not wanted or category_columns(table, ["species"]) or find_column(table, wanted[0]):
+        return table
+    holding = [
+        column
+        for column in unexplained_labels(table)
+        if _plain(wanted[0]) in {_plain(label(value)) for value in table[column].unique()}
+    ]
+    if len(holding) != 1:
+        return table
+    remark(f"The species are those in {holding[0]!r} of {source_of(table)}.")
+    return with_copy(table, "species", holding[0])
+
+
+def unexplained_labels(table: pd.DataFrame) -> list[str]:
+    """The columns of text or codes that have no known meaning."""
+    taken = (*ROLES, LINE, *table.attrs.get("headers", {}).values())
+    spare = [column for column in table if column not in taken and meaning_of(column) in (None, "code")]
+    return [column for column in spare if table[column].dtype.kind == "O" or meaning_of(column)]
 
 
 def rows_of_species(records: pd.DataFrame, wanted: Sequence[str]) -> np.ndarray:
@@ -67,17 +90,37 @@ def with_species_column(table: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFr
     return result
 
 
-def require_one_category(records: pd.DataFrame, allowed: Collection[str], hauls: np.ndarray | None = None) -> None:
+def of_one_category(sets: pd.DataFrame, in_model: Collection[str], responses: Collection[str] = ()) -> pd.DataFrame:
+    """The sets, marked so that a refit with fewer terms is not refused again.
+
+    Beside a response that is named for a species, a column of species may only say what was fished for.
+    """
+    if sets.attrs.get(POOLED) or not category_columns(sets):
+        return sets
+    if any(not is_generic_amount(header_of(sets, column)[1:-1]) for column in responses):
+        in_model = [*in_model, *(own for own in category_columns(sets, ["species"]) if not sorts_hauls(sets, own))]
+    require_one_category(sets, in_model)
+    return as_pooled(sets) if any(sets[own].nunique() > 1 for own in category_columns(sets)) else sets
+
+
+def as_pooled(sets: pd.DataFrame) -> pd.DataFrame:
+    result = sets.copy(deep=False)
+    result.attrs[POOLED] = True
+    return result
+
+
+def require_one_category(records: pd.DataFrame, allowed: Collection[str], are_joined: bool = False) -> None:
     """Refuse rows of several species, ages or lengths, unless one of the ``allowed`` columns sorts them so.
 
-    A column of ages or lengths might describe the vessel, so it counts only if it differs within a haul.
+    A column of ages or lengths might describe the vessel, so it counts only if it differs within a haul, or is among
+    catches that ``are_joined`` to hauls.
     """
     asked = {meaning_of(column) for column in allowed}
     for column in category_columns(records, _NEVER_POOLED.keys() - asked):
         meaning = str(meaning_of(column))
         if records[column].nunique() < 2:
             continue
-        if meaning != "species" and hauls is None and not sorts_hauls(records, column):
+        if meaning != "species" and not are_joined and not sorts_hauls(records, column):
             continue
         levels, header = labels(records[column])[1], header_of(records, column)[1:-1]
         options = [

@@ -14,7 +14,7 @@ from .._periods import are_periods
 from .._values import faults, numbers
 from ..tables._dates import dates, hours
 from ..tables._reading import Source
-from ._categories import require_one_category
+from ._categories import of_one_category
 from ._reader import SurveyReader, without_idle_rows
 from ._recognising import with_recognised
 from ._records import CatchSelection
@@ -120,7 +120,7 @@ def _impossible(sets: pd.DataFrame) -> Iterator[tuple[str, str]]:
         yield from (("error" if role in used else "slip", message) for message in faults(sets, role, ROLES[role].kind))
     trials: list[tuple[str, Any, Any]] = [
         ("error", require_columns, needed),
-        ("slip", require_one_category, ()),
+        ("slip", of_one_category, ()),
         ("slip", require_columns, [r for r in sets.attrs["ambiguous"] if r not in needed]),
     ]
     if all(role in sets for role in HOOK_OUTCOMES):

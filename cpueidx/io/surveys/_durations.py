@@ -6,23 +6,19 @@ import numpy as np
 import pandas as pd
 
 from .._headers import plain_words
-from .._messages import InputError
-from .._origin import complaint, header_of
+from .._origin import header_of
 
 
 def clock_minutes(table: pd.DataFrame, column: str) -> np.ndarray | None:
-    """From ``8:30`` or ``26:15:00``, which are hours first unless the header says mm:ss. None if there are none."""
+    """From ``8:30`` or ``26:15:00``, which are hours first unless the header says mm:ss. None unless all are so."""
     if table[column].dtype.kind == "m":
         return (table[column].dt.total_seconds() / 60).to_numpy()
     if table[column].dtype.kind != "O":
         return None
     codes, distinct = pd.factorize(table[column])
     matches = [re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", str(text)) for text in distinct]
-    if not any(matches):
+    if not matches or not all(matches):
         return None
-    if not all(matches):
-        wrong = np.array([*(match is None for match in matches), False])[codes]
-        raise InputError(complaint(table, wrong, column, "is not a duration, as the others are", "Write it as 8:30."))
     parts = np.array([match.groups(np.nan) for match in matches if match], dtype=float)
     minutes = 60 * parts[:, 0] + parts[:, 1] + np.nan_to_num(parts[:, 2]) / 60
     if re.search(r"(?<!h )\b(mm|min) (ss|sec)\b", plain_words(header_of(table, column))):

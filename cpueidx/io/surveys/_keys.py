@@ -51,7 +51,8 @@ def haul_of_records(hauls: pd.DataFrame, records: pd.DataFrame, key: Sequence[tu
         same = of_hauls == of_hauls[repeated][0]
         raise InputError(
             f"{source_of(hauls)}: {rows_of(hauls, same)} have the same {_named(hauls, key)}, so their catches would "
-            "count twice. Remove the repeat, or name the columns that tell the hauls apart with --key COLUMN."
+            "count twice. Remove the repeat, or name the columns that tell the hauls apart with --key COLUMN "
+            "(IN_HAULS=IN_CATCHES if their headers differ)."
         )
     return pd.Index(of_hauls).get_indexer(of_records)
 
@@ -76,6 +77,9 @@ def find_key(hauls: pd.DataFrame, records: pd.DataFrame, given: Sequence[str]) -
         if (own := find_column(hauls, column))
     ]
     identifiers = [pair for pair in shared if meaning_of(pair[0]) == "haul"]
+    named = [[column for column in table if meaning_of(column) == "haul"] for table in (hauls, records)]
+    if not identifiers and all(len(own) == 1 for own in named) and _stem(named[0][0]) == _stem(named[1][0]):
+        identifiers = [(named[0][0], named[1][0])]
     identifiers = identifiers or [pair for pair in shared if _is_identifier(hauls, pair[0])]
     key = list(dict.fromkeys([*identifiers, *(pair for pair in shared if _names_occasion(hauls, pair[0]))]))
     for pair in (pair for pair in shared if pair not in key and (pair[0] in _OF_THE_HAUL or pair[0] not in ROLES)):
@@ -120,6 +124,20 @@ def varies_within(values: pd.Series, hauls: np.ndarray) -> np.ndarray:
     known = np.flatnonzero(codes >= 0)[::-1]
     first[hauls[known]] = codes[known]
     return (codes >= 0) & (codes != first[hauls])
+
+
+def repeated_hauls(sets: pd.DataFrame) -> np.ndarray:
+    """The rows that have the number, the occasion and the place of an earlier one."""
+    identifiers = [column for column in sets if meaning_of(column) == "haul" and sets[column].notna().all()]
+    if not identifiers or any(sets[column].is_unique for column in identifiers):
+        return np.zeros(len(sets), bool)
+    others = [column for column in sets if _names_occasion(sets, column) or column in (*_OF_THE_HAUL, FILE, "effort")]
+    return sets.duplicated([*identifiers, *others]).to_numpy()
+
+
+def _stem(header: str) -> str:
+    """``haul`` and ``haul_id`` may be one key, but ``haul`` and ``tow`` need not be."""
+    return re.sub("(id|no|nr|num|number)$", "", simplified(header))
 
 
 def _names_occasion(table: pd.DataFrame, column: str) -> bool:

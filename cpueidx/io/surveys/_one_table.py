@@ -5,16 +5,23 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from .._columns import find_column, require_columns
+from .._columns import find_column, require_columns, resolve_column
 from .._headers import meaning_of
-from .._messages import InputError
-from .._origin import LINE, rows_of, source_of
+from .._messages import InputError, warn
+from .._origin import HAUL, LINE, rows_of, source_of
 from .._subset import rows_meeting
 from .._values import numbers
-from ._categories import category_columns, rows_of_species, sorts_hauls, with_species_column
+from ._categories import (
+    as_pooled,
+    category_columns,
+    rows_of_species,
+    sorts_hauls,
+    with_species_column,
+    with_species_found,
+)
 from ._keys import hauls_within, varies_within
 from ._recognising import amount_columns, other_amounts
-from ._records import HAUL, CatchSelection, Records, one_for_each_haul, with_blanks
+from ._records import CatchSelection, Records, one_for_each_haul, with_blanks
 from ._survey import has_hook_condition
 
 
@@ -33,8 +40,8 @@ class OneTable:
 
     def sets(self, selection: CatchSelection) -> pd.DataFrame:
         """Rows stay as they are unless some species, age or length is asked for; a fit then refuses to pool them."""
-        table = self.table
-        if selection.species and not self._names_species(selection.species):
+        table = with_species_found(self.table, selection.species)
+        if selection.species and not _names_species(table, selection.species):
             table, selection = with_species_column(table, selection.species), replace(selection, species=())
         columns = [find_column(table, own.name) for own in selection.conditions]
         sorting = [
@@ -45,10 +52,8 @@ class OneTable:
         if not has_hook_condition(table) and (selection.species or selection.pool or sorting or self.key):
             if (records := OneTable(table, self.key).records(selection)) is not None:
                 return records.sets(selection)
-            if selection.pool or len(selection.species) > 1:
-                raise InputError(
-                    f"Nothing in {source_of(table)} tells which rows are one haul. Name it with --key COLUMN."
-                )
+            if hauls_within(table, self.key) is None:
+                table = _without_hauls(table, selection, sorting)
         if selection.species:
             table = table[rows_of_species(table, selection.species)]
         return rows_meeting(with_blanks(table, selection.blank_catch), selection.conditions)
@@ -84,11 +89,6 @@ class OneTable:
         hauls.attrs = dict(table.attrs)
         return Records(hauls, catches)
 
-    def _names_species(self, wanted: Sequence[str]) -> bool:
-        """Whether the table is long by species, where it might also have a column for each."""
-        is_wide = all(find_column(self.table, name) for name in wanted)
-        return bool(category_columns(self.table, ["species"])) and not is_wide
-
     def _needs_joining(self, n_rows: pd.Series, is_named: bool, selection: CatchSelection) -> bool:
         """Not if each haul has its row for each kind already, or if each kind has its own hauls and its own zeros."""
         if selection.pool or len(selection.species) > 1 or (is_named and n_rows.max() > 1) or n_rows.index.nlevels == 1:
@@ -106,3 +106,25 @@ class OneTable:
             n_rows.groupby(level=0).nunique() == 1
         ).all()
         return not (is_one_kind and is_complete)
+
+
+def _names_species(table: pd.DataFrame, wanted: Sequence[str]) -> bool:
+    """Whether the table is long by species, where it might also have a column for each."""
+    is_wide = all(find_column(table, name) for name in wanted)
+    return bool(category_columns(table, ["species"])) and not is_wide
+
+
+def _without_hauls(table: pd.DataFrame, selection: CatchSelection, sorting: Sequence[str]) -> pd.DataFrame:
+    """With nothing to tell which rows are one haul, each row is a set."""
+    start = f"Nothing in {source_of(table)} tells which rows are one haul"
+    if selection.pool or len(selection.species) > 1:
+        for name in selection.pool:
+            resolve_column(table, name, "--pool")
+        warn(f"{start}, so each row is taken as a set and none are added up. Name the hauls with --key COLUMN.")
+        return as_pooled(table)
+    for column in (sorting or category_columns(table, ["species"]))[:1]:
+        if table[column].value_counts().nunique() > 1 and not any(
+            (numbers(table, own) == 0).any() for own in amount_columns(table)
+        ):
+            warn(f"{start}, so its missing zeros cannot be filled in. Name the hauls with --key COLUMN.")
+    return table

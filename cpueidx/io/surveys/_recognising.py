@@ -8,10 +8,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from .._columns import ROLES, has_role, with_copy, with_doubt
+from .._columns import ROLES, find_column, has_role, role_of, with_copy, with_doubt, with_standard_names
 from .._headers import plain_words
-from .._messages import remark
-from .._origin import header_of
+from .._messages import remark, warn
+from .._origin import header_of, source_of
 from .._units import (
     EFFORT_UNITS,
     KG_IN,
@@ -23,10 +23,11 @@ from .._units import (
     spellings,
     unit_in,
 )
-from .._values import faults, numbers, require_valid
+from .._values import faults, label, numbers, require_valid
 from ..tables._degrees import in_degrees
 from ._durations import clock_minutes
 from ._survey import has_hook_condition
+from ._time import is_fishing_year
 
 _AREA, _LENGTH = spellings(KM2_IN), spellings(METRES_IN)
 _TIME, _WEIGHT = spellings(("hour", "minute", "day")), spellings(KG_IN)
@@ -94,6 +95,11 @@ def other_amounts(table: pd.DataFrame) -> list[str]:
     return [column for column in alike if column not in amount_columns(table) and table[column].dtype.kind in "if"]
 
 
+def is_generic_amount(header: str) -> bool:
+    """Whether a header says only that it is a catch or a rate, and not of what."""
+    return role_of(header) in ("catch", "cpue") or bool(re.fullmatch(f"{_CATCH}|{_RATE}", plain_words(header)))
+
+
 def names_a_rate(header: str) -> bool:
     return bool(re.fullmatch(_RATE, plain_words(header)))
 
@@ -108,6 +114,9 @@ def _with_time(table: pd.DataFrame) -> pd.DataFrame:
     for role, pattern in (("year", "year|year ?(quarter|qtr|month)|fishing season"), ("date", "date")):
         if found := _matching(table, pattern):
             table = with_copy(table, role, found[0])
+    season = find_column(table, "season")
+    if "year" not in table and season and all(is_fishing_year(label(own)) for own in table[season].dropna().unique()):
+        return with_copy(table, "year", season)
     return table
 
 
@@ -141,6 +150,22 @@ def _with_minutes_of_arc(table: pd.DataFrame) -> pd.DataFrame:
         remark(f"The {role} is {header_of(table, role)} with the minutes in {minutes[0]!r}.")
         table = table.assign(**{role: np.where(is_negative, -size, size)})
     return table
+
+
+def with_depth_like(table: pd.DataFrame, sets: pd.DataFrame) -> pd.DataFrame:
+    """A grid or new rows with their depth in metres, if that of the sets is known to be."""
+    was_converted = sets.attrs.get("depth_unit") == "m"
+    if table.attrs.get("depth_unit") or not (was_converted or unit_in(header_of(sets, "depth"), ["m"])):
+        return table
+    table = with_standard_names(table)
+    if "depth" not in table and (found := _matching(table, _OF_PLACE["depth"])):
+        table = with_copy(table, "depth", found[0])
+    if was_converted and "depth" in table and not unit_in(header_of(table, "depth"), METRES_IN):
+        warn(
+            f"The depth in {source_of(table)} is taken as metres, as that of the sets now is. Put its "
+            "unit in its header."
+        )
+    return _with_depth_in_metres(table)
 
 
 def _with_depth_in_metres(table: pd.DataFrame) -> pd.DataFrame:

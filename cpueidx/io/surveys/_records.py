@@ -10,15 +10,21 @@ import pandas as pd
 from .._columns import ROLES, find_column, has_role, require_columns, resolve_column, with_doubt
 from .._headers import meaning_of
 from .._messages import InputError, counted, listed, remark, require_choice, warn
-from .._origin import LINE, complaint, header_of, rows_of, source_of
+from .._origin import HAUL, LINE, complaint, header_of, rows_of, source_of
 from .._subset import Condition, read_conditions, rows_meeting
-from .._values import faults, label, numbers, row_labels
+from .._values import faults, label, labels, numbers, row_labels
 from ..tables._reading import as_list
-from ._categories import category_columns, require_one_category, rows_of_species, with_species_column
+from ._categories import (
+    category_columns,
+    require_one_category,
+    rows_of_species,
+    unexplained_labels,
+    with_species_column,
+    with_species_found,
+)
 from ._keys import find_key, haul_of_records, varies_within
 from ._recognising import amount_columns, other_amounts
 
-HAUL = "haul_row"
 _BY_CHANCE = 1e-3
 
 
@@ -68,7 +74,9 @@ class Records:
 
     def selected(self, selection: CatchSelection) -> pd.DataFrame:
         """The catch records that count, still by length or age."""
-        catches, species = self.catches, list(selection.species)
+        if (catches := with_species_found(self.catches, selection.species)) is not self.catches:
+            return replace(self, catches=catches).selected(selection)
+        species = list(selection.species)
         named = [own for own in selection.conditions if meaning_of(own.name) == "species" and own.sign == "="]
         others = list(selection.conditions)
         if named and not species:
@@ -80,7 +88,9 @@ class Records:
         catches = catches[catches[HAUL].isin(self.hauls.index)]
         allowed = [resolve_column(catches, name, "--pool") for name in selection.pool]
         allowed += [*self._always_pooled(), *(own.name for own in others), *(["species"] if species else [])]
-        require_one_category(catches, allowed, catches[HAUL].to_numpy())
+        require_one_category(catches, allowed, are_joined=True)
+        if not category_columns(catches, ["species"]):
+            _warn_of_unknown_kinds(catches, [find_column(catches, name) for name in allowed])
         return catches
 
     def _is_of_records(self, name: str) -> bool:
@@ -137,6 +147,17 @@ class Records:
                 "unknown. If nothing was caught, give --blank-catch zero."
             )
         return pd.Index(row_labels(self.hauls["year"])).isin(years)
+
+
+def _warn_of_unknown_kinds(catches: pd.DataFrame, asked: Sequence[str | None]) -> None:
+    """A column of species under a header that is not known would otherwise be pooled in silence."""
+    for column in (column for column in unexplained_labels(catches) if column not in asked):
+        levels = labels(catches[column])[1]
+        if len(levels) < len(catches) and varies_within(catches[column], catches[HAUL].to_numpy()).any():
+            warn(
+                f"A haul's catch is the sum over {column!r} of {source_of(catches)}: {listed(levels)}. If those are "
+                f"species, choose one with --species; if the sum is meant, say so with --pool {column}."
+            )
 
 
 def joined_records(hauls: pd.DataFrame, catches: pd.DataFrame, key: Sequence[str]) -> Records:

@@ -14,6 +14,8 @@ from .._messages import counted
 from .._origin import LINE, complaint, header_of, rows_of, source_of
 from .._periods import are_periods, years_and_steps
 from .._values import numbers
+from ._categories import category_columns
+from ._keys import repeated_hauls
 
 Found = Iterator[tuple[str, np.ndarray, str]]
 """The column, the rows, and the message."""
@@ -183,6 +185,23 @@ def _repeats(sets: pd.DataFrame) -> Found:
         yield "", marked, f"{source_of(sets)}: {repeated}. Remove repeats unless they are separate sets."
 
 
+def _split_hauls(sets: pd.DataFrame) -> Found:
+    """Several rows for one haul, as a long table has under a header that is not known."""
+    if category_columns(sets) or not (marked := repeated_hauls(sets)).any():
+        return
+    if marked.sum() > sets.drop(columns=LINE, errors="ignore").duplicated().sum():
+        yield (
+            "",
+            marked,
+            (
+                f"{source_of(sets)}: {counted(marked.sum(), 'row')} with the haul of an earlier row "
+                f"({rows_of(sets, marked)}). "
+                "Each is taken as a set. If they are species, choose one with --species; to add them up, "
+                "give --key COLUMN."
+            ),
+        )
+
+
 def _are_beyond_chance(table: pd.DataFrame, repeats: np.ndarray) -> bool:
     """Whether independent columns would give far fewer repeats, or a column names the hauls."""
     if any(meaning_of(column) == "haul" for column in table):
@@ -209,4 +228,5 @@ _FINDERS: tuple[Callable[[pd.DataFrame], Found], ...] = (
     _whole_line,
     _spellings,
     _repeats,
+    _split_hauls,
 )

@@ -48,21 +48,21 @@ def with_periods(sets: pd.DataFrame, time_step: str | None, year_start: int | No
     require_columns(sets, ["year"])
     require_valid(sets, ["year"])
     years, steps = years_and_steps(numbers(sets, "year"))
-    is_fishing_year = sets.attrs.get("has_fishing_years") or re.search(
+    has_fishing_years = sets.attrs.get("has_fishing_years") or re.search(
         "fish|season|fyear", simplified(header_of(sets, "year"))
     )
-    if time_step == "year" and (start == 1 or is_fishing_year):
+    if time_step == "year" and (start == 1 or has_fishing_years):
         return sets.assign(year=_whole(years))
-    if is_fishing_year and year_start is None:
+    if has_fishing_years and year_start is None:
         raise InputError(f"{header_of(sets, 'year')} is a fishing year. Give its first month with --year-start MONTH.")
     fits_quarters = time_step != "month" and start % 3 == 1
     if written == "month" or (written == "quarter" and fits_quarters):
         months = steps if written == "month" else 3 * steps - 2
     else:
         dated_years, months = _months(sets, fits_quarters)
-        years = years if dated_years is None or is_fishing_year else dated_years
+        years = years if dated_years is None or has_fishing_years else dated_years
     counted_from_start = (months - start) % 12 // (12 // STEPS_A_YEAR[time_step]) + 1
-    starts = years if is_fishing_year else np.where(np.isnan(months), np.nan, years - (months < start))
+    starts = years if has_fishing_years else np.where(np.isnan(months), np.nan, years - (months < start))
     periods = period_codes(starts, counted_from_start, time_step)
     if start > 1:
         remark(f"Each year starts in {calendar.month_name[start]}, and is named for the calendar year of that month.")
@@ -112,7 +112,7 @@ def _from_labels(sets: pd.DataFrame) -> pd.DataFrame | None:
     texts = [label(value).strip() for value in distinct]
     if not texts:
         return None
-    if all(map(_is_fishing_year, texts)):
+    if all(map(is_fishing_year, texts)):
         remark(
             f"{header_of(sets, 'year')} holds fishing years, each named for its first: {texts[0]} is {texts[0][:4]}."
         )
@@ -124,7 +124,7 @@ def _from_labels(sets: pd.DataFrame) -> pd.DataFrame | None:
             years, steps = np.array(matches, dtype=float).T
             return sets.assign(year=_whole(np.append(period_codes(years, steps, time_step), np.nan)[codes]))
     if (
-        any(is_label := [_is_fishing_year(text) for text in texts])
+        any(is_label := [is_fishing_year(text) for text in texts])
         and 2 * sum(is_label) >= len(texts)
         and values.dtype.kind not in "iuf"
     ):
@@ -135,7 +135,7 @@ def _from_labels(sets: pd.DataFrame) -> pd.DataFrame | None:
     return None
 
 
-def _is_fishing_year(text: str) -> bool:
+def is_fishing_year(text: str) -> bool:
     match = re.fullmatch(r"(\d{4})\s*[-/_\N{EN DASH}]?\s*(\d{4}|\d\d)", text)
     return match is not None and str(int(match[1]) + 1).endswith(match[2])
 
