@@ -155,6 +155,9 @@ def test_a_zip_past_the_limit_is_refused_before_it_is_unpacked(monkeypatch):
 def test_species_under_an_unknown_header_are_found_or_warned_of(write):
     unknown = write(CATCHES.replace("species", "art"))
     assert catches_of(catches=unknown, species="cod") == [6, 0, 3, 0, 1]
+    with pytest.raises(InputError, match="2 species in 'art'"):
+        catches_of(catches=unknown, columns={"species": "art"})
+    assert check_survey("hauls.csv", catches="catches.csv").problems.empty
     with pytest.warns(AnalysisWarning, match="sum over 'art'"):
         catches_of(catches=write(CATCHES.replace("species", "art") + "2021,A,01,cod,M,1\n"))
     assert "haul of an earlier row" in str(check_survey(write(LONG.replace("species", "art"))))

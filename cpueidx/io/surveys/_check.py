@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from .._columns import HOOK_OUTCOMES, ROLES, has_role, require_columns
-from .._messages import InputError, counted, listed
+from .._messages import InputError, counted, listed, remark
 from .._origin import LINE, header_of, rows_of, source_of
 from .._periods import are_periods
 from .._values import faults, numbers
 from ..tables._dates import dates, hours
 from ..tables._reading import Source
-from ._categories import of_one_category
+from ._categories import category_columns, of_one_category
 from ._reader import SurveyReader, without_idle_rows
 from ._recognising import with_recognised
-from ._records import CatchSelection
+from ._records import CatchSelection, Records
 from ._slips import find_slips
 from ._survey import has_hook_condition, outcome_roles, position_columns, require_outcomes_add_up, with_soak_in_minutes
 from ._time import with_year
@@ -79,7 +79,11 @@ def check_survey(
     files, n_of_hauls = reader.tables(path, catches)
     steps: list[Callable[[pd.DataFrame], pd.DataFrame]] = []
     if sum(map(len, files)) > 1 or any(chosen.values()):
-        sets = reader.survey(files, n_of_hauls).sets(CatchSelection.checked(**chosen))
+        survey = reader.survey(files, n_of_hauls)
+        if isinstance(survey.records, Records) and not any(chosen.values()):
+            chosen["pool"] = category_columns(survey.records.catches)
+            remark("With no --species, the catches of all are checked together.")
+        sets = survey.sets(CatchSelection.checked(**chosen))
     else:
         sets, steps = (
             with_recognised(files[0][0]),

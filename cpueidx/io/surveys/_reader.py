@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._columns import HOOK_OUTCOMES, WhereFound, describe_names, has_role, require_columns, resolve_column
+from .._columns import HOOK_OUTCOMES, WhereFound, describe_names, has_role, require_columns, resolve_column, with_copy
 from .._headers import plain_words, simplified
 from .._messages import InputError, counted, listed, remark, require_choice, warn
 from .._origin import header_of, rows_of, source_of
@@ -168,9 +168,13 @@ class SurveyReader:
         paths, of_catches = _paths(path), _paths(catches)
         if not paths:
             raise InputError("There is no file of sets to read.")
-        columns = WhereFound(self.columns) if len(paths) + len(of_catches) > 1 else self.columns
+        columns = {role: header for role, header in self.columns.items() if role != "species"}
+        columns = WhereFound(columns) if len(paths) + len(of_catches) > 1 else columns
         files = [read_tables(own, _OF_SETS, columns, self.reading) for own in paths]
         files += [read_tables(own, ("catch", "cpue", "species"), columns, self.reading) for own in of_catches]
+        for tables in files[len(paths) if of_catches else 0 :] if "species" in self.columns else ():
+            column = resolve_column(tables[0], self.columns["species"], "--column species")
+            tables[0] = with_copy(tables[0], "species", column)
         for tables in files:
             for table in tables:
                 table.attrs |= {"soak_unit": self.soak_unit, "date_order": self.date_order}
