@@ -54,6 +54,7 @@ def _unused(fit: Fit, sets: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
     """Each column that could explain a catch rather than record it, as levels or as bins."""
     taken = {LINE, "year", *fit.covariates, *fit.model.observed}
     taken |= {"longitude", "latitude", "x", "y", "stratum", find_column(sets, "area") or ""} if fit.has_field else set()
+    taken |= set(sets.attrs.get("headers", {}).values())  # columns that were copied to a role
     no_catch = numbers(sets, next(iter(fit.model.observed))) == 0
     for column in [column for column in sets if column not in taken][:_MAX_COLUMNS]:
         if role_of(column) not in (None, *_MAY_EXPLAIN) or _OUTCOMES.search(str(column)):
