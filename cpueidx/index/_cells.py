@@ -42,10 +42,7 @@ def domain_shape(fit: Observed, stations: Stations, options: Options) -> shapely
             "added: --grid or --boundary gives the survey's own."
         )
         return shape
-    longitude = (
-        np.quantile(numbers(stations.sets, "longitude"), 0.5, method="lower") if "longitude" in fit.sets else None
-    )
-    boundary = edges_as_meant(options.boundary, longitude)
+    boundary = edges_as_meant(options.boundary, stations.sets)
     shape = fit.coordinates.shape(boundary)
     remark(f"Domain: {shape.area:,.0f} km2 within {boundary.source}.")
     outside = lies_outside(shape, stations.positions)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._columns import find_column, require_columns
 from .._messages import InputError, listed, remark, warn
@@ -38,14 +39,16 @@ class Boundary:
         return self.source
 
 
-def edges_as_meant(boundary: Boundary, longitude: float | None) -> Boundary:
+def edges_as_meant(boundary: Boundary, sets: pd.DataFrame) -> Boundary:
     """With vertices added along edges of more than 180 degrees, so that they are not taken the short way round.
 
-    Many files cross the date line in one ring, against the standard. That shows if the survey's ``longitude`` is only
+    Many files cross the date line in one ring, against the standard. That shows if the middle of the sets is only
     in the ring that goes the short way.
     """
     if not boundary.is_planar:
         return boundary
+    known = pd.Series(numbers(sets, "longitude") if "longitude" in sets else [], dtype=float).dropna()
+    longitude = known.quantile(0.5, interpolation="lower") if len(known) else None
     return replace(
         boundary, parts=[[_as_meant(ring, longitude, boundary.source) for ring in own] for own in boundary.parts]
     )
