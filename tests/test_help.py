@@ -6,14 +6,14 @@ from importlib import import_module
 
 import pytest
 
-PACKAGES = ["diagnostics", "logbook", "movement", "movement.preferences", "movement.population", "simulation"]
-UNDESCRIBED = {"read_habitat"}
+PACKAGES = ["", "diagnostics", "logbook", "movement", "movement.preferences", "movement.population", "simulation"]
 
 
 def public_callables(package):
-    module = import_module(f"cpueidx.{package}")
-    for name in sorted(set(module.__all__) - UNDESCRIBED):
-        if callable(item := getattr(module, name)):
+    module = import_module(f"cpueidx.{package}".rstrip("."))
+    for name in sorted(module.__all__):
+        item = getattr(module, name)
+        if callable(item) and not (inspect.isclass(item) and issubclass(item, Exception)):
             yield name, item
         for member, method in inspect.getmembers(item, inspect.isfunction) if inspect.isclass(item) else ():
             if not member.startswith("_") and method.__module__.startswith("cpueidx"):

@@ -68,20 +68,6 @@ def test_every_public_name_is_in_the_manual():
     assert [name for name in PUBLIC if name.rpartition(".")[2] not in manual] == []
 
 
-def test_help_teaches_every_argument():
-    lacking = []
-    for name, item in PUBLIC.items():
-        assert item.__doc__, name
-        if callable(item) and not (inspect.isclass(item) and issubclass(item, Exception)):
-            section = inspect.cleandoc(item.__doc__).partition("Parameters\n----------\n")[2]
-            entries = [line.partition(" : ")[0] for line in section.splitlines() if not line.startswith(" ")]
-            named = {word.lstrip("*") for entry in entries for word in entry.split(", ")}
-            lacking += [
-                f"{name}({argument})" for argument in inspect.signature(item).parameters if argument not in named
-            ]
-    assert lacking == []
-
-
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_each_estimators_example_runs(name):
     item = ESTIMATORS[name]

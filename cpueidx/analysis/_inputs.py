@@ -15,7 +15,6 @@ from ..io import (
     Reading,
     Survey,
     SurveyReader,
-    edges_as_meant,
     find_column,
     listed,
     name_of,
@@ -108,10 +107,7 @@ def selected(inputs: Inputs, settings: Settings) -> Inputs:
         domain[name] = rows_meeting(table, [own for own in selection.conditions if find_column(table, own.name)])
     if "strata" in domain:
         sets = within_strata(sets, domain["strata"])
-    for_fields = dict(inputs.for_fields)
-    if "barrier" in for_fields:
-        for_fields["barrier"] = edges_as_meant(for_fields["barrier"], sets)
-    return replace(inputs, sets=sets, domain=domain, for_fields=for_fields, survey=None)
+    return replace(inputs, sets=sets, domain=domain, survey=None)
 
 
 def prepared_sets(sets: pd.DataFrame, settings: Settings) -> pd.DataFrame:

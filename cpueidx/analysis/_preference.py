@@ -6,7 +6,6 @@ from typing import Any
 from .. import movement
 from ..diagnostics import Diagnostic
 from ..io import InputError, of_one_category, remark
-from ..movement import with_positions_in_km
 from ._diagnostics import show
 from ._inputs import Inputs, prepared_sets
 from ._settings import Settings, flag
@@ -39,7 +38,7 @@ def _fitted(settings: Settings, inputs: Inputs) -> tuple[Any, dict[str, Diagnost
     habitat = movement.read_habitat(**arguments, grid=inputs.domain.get("grid"))
     model = movement.PreferenceCPUE(habitat=habitat, process_error=not settings.no_process_error, seed=settings.seed)
     model, sets = model.set_params(**settings.given("estimator")), prepared_sets(inputs.sets, settings)
-    sets = with_positions_in_km(of_one_category(sets, ()))
+    sets = of_one_category(sets, ())
     if settings.preference and not settings.select:
         return model.fit(sets), {}
     if not settings.select:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from ..io import BLUE, GREY, ORANGE, WIDTH_INCHES, panels, shortened, with_gaps, years_along
+from ..io import BLUE, GREY, ORANGE, WIDTH_INCHES, in_years, panels, shortened, with_gaps, years_along
 
 _MAX_POINTS = 5_000
 _MAX_LABELS = 40
@@ -30,9 +30,9 @@ def residuals(table: pd.DataFrame, expected: np.ndarray) -> Figure:
     by_fit.set(xlabel="Rank of the fitted catch (0 to 1)", title="Quartiles should follow the grey")
 
     spread = table.groupby("year")["quantile"].quantile([0.025, 0.25, 0.5, 0.75, 0.975]).unstack()
-    by_year.vlines(spread.index, spread[0.025], spread[0.975], color=BLUE, lw=1)
-    by_year.vlines(spread.index, spread[0.25], spread[0.75], color=BLUE, lw=4)
-    by_year.plot(spread.index, spread[0.5], "_", color=ORANGE, ms=7, mew=2)
+    by_year.vlines(in_years(spread.index), spread[0.025], spread[0.975], color=BLUE, lw=1)
+    by_year.vlines(in_years(spread.index), spread[0.25], spread[0.75], color=BLUE, lw=4)
+    by_year.plot(in_years(spread.index), spread[0.5], "_", color=ORANGE, ms=7, mew=2)
     by_year.set_title("Median, quartiles and 95% range")
     years_along(by_year)
     for axes in (by_fit, by_year):
@@ -63,8 +63,16 @@ def moran(table: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1)
     reach = 1.96 * table["sd"]
     label = "95% range with no pattern"
-    axes.vlines(table["year"], table["expected"] - reach, table["expected"] + reach, GREY, lw=7, alpha=0.4, label=label)
-    axes.plot(table["year"], table["morans_i"], "o", color=BLUE, label="observed")
+    axes.vlines(
+        in_years(table["year"]),
+        table["expected"] - reach,
+        table["expected"] + reach,
+        GREY,
+        lw=7,
+        alpha=0.4,
+        label=label,
+    )
+    axes.plot(in_years(table["year"]), table["morans_i"], "o", color=BLUE, label="observed")
     axes.set_ylabel("Moran's I of the residuals")
     figure.legend(loc="outside upper right", ncols=2)
     years_along(axes)
@@ -134,7 +142,9 @@ def coefficient_distribution(table: pd.DataFrame, term: str, ordered: bool) -> F
     effects.axhline(0, color=GREY, lw=1)
     effects.set_ylabel("Effect (link scale)")
     across = pd.Index(levels["level"]).get_indexer(table["level"])
-    shares.scatter(across, table["year"], 150 * table["share"] / table["share"].max(), color=BLUE, alpha=0.6, lw=0)
+    shares.scatter(
+        across, in_years(table["year"]), 150 * table["share"] / table["share"].max(), color=BLUE, alpha=0.6, lw=0
+    )
     shares.set(xlabel=f"{term} (circles show each year's share of sets)", ylabel="Year")
     shares.yaxis.get_major_locator().set_params(integer=True)
     _name_levels(shares, list(levels["level"]))
@@ -162,7 +172,7 @@ def retrospective(table: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, height=3.3)
     for last_year, own in table.groupby("last_year", sort=False):
         (line,) = axes.plot(*with_gaps(own["year"], own["relative"]), label=f"to {last_year}")
-        axes.plot(own["year"].iloc[-1], own["relative"].iloc[-1], "o", color=line.get_color())
+        axes.plot(in_years(own["year"].to_numpy())[-1], own["relative"].iloc[-1], "o", color=line.get_color())
     axes.set(ylabel="Relative index", ylim=(0, None), title=f"Mohn's rho = {table['mohns_rho'].iloc[0]:.3f}")
     figure.legend(loc="outside right upper")
     years_along(axes)

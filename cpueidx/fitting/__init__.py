@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ._model import Model
     from ._observed import NO_MODEL, Measure, Observed, Stations, ratio_of_sums
     from ._priors import chosen_priors
+    from ._rate_units import RateUnits, rate_units
     from ._sampled import Sampled
     from ._screening import Screen
     from ._shorthand import WITHOUT_FIELD, build_model

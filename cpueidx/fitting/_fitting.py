@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from ..formula import ONE, Memory, grouping, slopes
-from ..io import InputError, announce
+from ..io import InputError, announce, every_period, step_numbers, time_step_of
 from ..terms import Rows, Space, kind_of, links_years
 from ._checks import failure_note, fit_checks
 from ._findings import report_gaps, report_limits, report_weights

@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..io import Boundary, InputError, as_boundary, as_mesh_tables, counted, remark, rows_of, source_of, warn
+from ..io import (
+    Boundary,
+    InputError,
+    as_boundary,
+    as_mesh_tables,
+    counted,
+    edges_as_meant,
+    remark,
+    rows_of,
+    source_of,
+    warn,
+)
 from ..spatial import Mesh, lattice_mesh, spacing_for, station_spacing, thinned_mesh
 from ..terms import SET_NOISE, kind_of
 from ._model import Model
@@ -103,7 +114,7 @@ def _given(source_of_mesh: Any, observed: Observed, positions: np.ndarray) -> Me
 
 
 def _with_land(coast: Boundary, observed: Observed, mesh: Mesh, positions: np.ndarray) -> Mesh:
-    shape = observed.coordinates.shape(coast)
+    shape = observed.coordinates.shape(edges_as_meant(coast, observed.sets))
     mesh = replace(mesh, land=shapely.contains_xy(shape, *mesh.vertices[mesh.triangles].mean(axis=1).T))
     if shapely.contains_xy(shape, *positions.T).mean() > 0.5:
         raise InputError(f"Most sets lie within {coast.source}. --barrier takes the land's outline, not the water's.")

@@ -10,6 +10,7 @@ _OF_THE_COMMAND = ("survey", "out", "help", "fit", "select", "subset", "diagnost
 _SWITCHES = ("bayes", "reml", "per_year", "anisotropy", "set_noise", "process_error", "mixed_detail", "whole_line")
 _CHOICES = {
     "aggregate": "interpolation|average|dirichlet|reference|area|stratified|rates",
+    "pool": "species|age|length",
     "field": "matern|exact|none",
     "time_field": "none|iid|ar1|rw",
     "family": r"[a-z]+-[a-z\d-]+|[a-z]+\d|poisson|tweedie|lognormal|binomial|zinb",

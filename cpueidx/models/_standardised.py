@@ -22,6 +22,7 @@ from ..families import (
 from ..fitting import (
     Measure,
     Model,
+    RateUnits,
     build_model,
     default_formula,
     default_response,

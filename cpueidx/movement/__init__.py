@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from . import population, preferences
     from ._grid import Grid
     from ._habitat import Habitat
-    from ._habitat_reading import read_habitat, with_positions_in_km
+    from ._habitat_reading import read_habitat
     from ._parts import Estimate, Number, contents, from_plain, parts_in, to_plain
     from ._preference_cpue import PreferenceCPUE
     from ._preference_selection import select_preferences

@@ -22,6 +22,7 @@ from ..io import (
     warn,
 )
 from ._habitat import WHOLE_YEAR, Habitat
+from ._habitat_reading import with_positions_in_km
 from ._seasons import periods
 
 ZEROS = {"impute": (0.01, 1.57), "low": (0.00248, 2.19), "high": (0.0498, 0.51), "remove": None}
@@ -41,7 +42,7 @@ class CellRates:
 
 def locate(table: pd.DataFrame, habitat: Habitat) -> pd.DataFrame:
     """Each row's ``year``, the number of its ``season``, and its ``cell``: -1 on land, -2 off the grid, or NaN."""
-    axes = list(habitat.grid._axes)
+    table, axes = with_positions_in_km(table), list(habitat.grid._axes)
     require_columns(table, axes, f"The layers are on {listed(axes)}, so give the sets those too.")
     require_valid(table, axes)
     times = periods(table, habitat.first_month)

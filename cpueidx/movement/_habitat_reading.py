@@ -54,18 +54,26 @@ def read_habitat(
     """Read environmental layers from tables or NetCDF files, and average them into cells and seasons.
 
     A table has positions, any of ``year``, ``season``, ``month`` or ``date``, and a column for each layer, or the
-    columns ``layer`` and ``value``. Other arguments are as in ``read_survey``.
+    columns ``layer`` and ``value``.
 
     Parameters
     ----------
-    grid
+    layers : path, DataFrame or a sequence of them
+        The tables or NetCDF files.
+    grid : path or DataFrame, optional
         The water cells' centres. By default the cells are those of the first table, and water where it has a value.
-    cell_size
+    cell_size : float, optional
         In place of a grid: larger cells, in the unit of the positions, with edges at multiples of this size.
-    first_month
+    first_month : int, default 12
         Of the first of four seasons, where those come from months or dates.
-    fill_gaps
+    fill_gaps : bool, default False
         Give a water cell with no value that of the nearest cell, rather than refuse the layer.
+    **reading
+        As in ``read_survey``.
+
+    Returns
+    -------
+    Habitat
     """
     tables = _tables(layers, Reading(**reading))
     if grid is not None and cell_size is not None:
@@ -135,7 +143,9 @@ def with_positions_in_km(sets: pd.DataFrame) -> pd.DataFrame:
     if position_columns(sets) != ("x", "y") or (per_km := _units_of(sets)) == 1:
         return sets
     result = sets.assign(x=numbers(sets, "x") / per_km, y=numbers(sets, "y") / per_km)
-    result.attrs["headers"] = {role: own for role, own in sets.attrs["headers"].items() if role not in ("x", "y")}
+    result.attrs["headers"] = {
+        role: own for role, own in sets.attrs.get("headers", {}).items() if role not in ("x", "y")
+    }
     return result
 
 

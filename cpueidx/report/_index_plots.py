@@ -13,7 +13,6 @@ from ..io import (
     in_years,
     panels,
     shortened,
-    step_numbers,
     time_step_of,
     with_gaps,
     years_along,
@@ -26,7 +25,7 @@ def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None, same_u
     """The nominal rate is scaled to the index's mean, and so is a ``design``-based index in another unit."""
     figure, (axes,) = panels(1, height=3.7)
     if table["nominal"].notna().any():
-        nominal = _with_gaps(table["year"], _scale(table, table.set_index("year")["nominal"]) * table["nominal"])
+        nominal = with_gaps(table["year"], _scale(table, table.set_index("year")["nominal"]) * table["nominal"])
         axes.plot(*nominal, color=ORANGE, ls="--", marker="s", ms=4, mfc="white", label="nominal rate, scaled")
     if design is not None:
         scale = 1.0 if same_unit else _scale(table, design.set_index("year")["estimate"])
@@ -40,7 +39,7 @@ def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None, same_u
         in_years(table["year"]), table["lower"], table["upper"], color=BLUE, alpha=0.35, lw=5, label="95% interval"
     )
     axes.plot(
-        *_with_gaps(table["year"], table["estimate"]),
+        *with_gaps(table["year"], table["estimate"]),
         color=BLUE,
         ls="-",
         marker="o",
@@ -54,12 +53,6 @@ def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None, same_u
     figure.legend(loc="outside upper center", ncols=4, reverse=True)
     years_along(axes)
     return figure
-
-
-def _with_gaps(periods: pd.Series, values: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Along an axis of years, on which a quarter or a month is a fraction."""
-    steps, filled = with_gaps(step_numbers(periods), values)
-    return steps / STEPS_A_YEAR[time_step_of(periods)], filled
 
 
 def _scale(table: pd.DataFrame, by_year: pd.Series) -> float:
@@ -79,7 +72,7 @@ def distribution_figure(table: pd.DataFrame) -> Figure:
     for axes, (name, label) in zip(figure.subplots(1, 3), labels.items(), strict=True):
         reach = 1.96 * table[f"{name}_se"]
         axes.vlines(in_years(table["year"]), table[name] - reach, table[name] + reach, color=BLUE, alpha=0.35, lw=3)
-        axes.plot(*_with_gaps(table["year"], table[name]), color=BLUE, marker="o", ms=4)
+        axes.plot(*with_gaps(table["year"], table[name]), color=BLUE, marker="o", ms=4)
         axes.set(xlabel="Year", ylabel=label)
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
     return figure
@@ -89,7 +82,7 @@ def comparison_figure(table: pd.DataFrame, label: str = "Index over its mean in 
     figure, (axes,) = panels(1, height=4.0)
     runs = list(table.groupby("run", sort=False))
     for number, (run, own) in enumerate(runs):
-        years, relative = _with_gaps(own["year"], own["relative"])
+        years, relative = with_gaps(own["year"], own["relative"])
         shift = 0.3 * (number - (len(runs) - 1) / 2) / len(runs) / STEPS_A_YEAR[time_step_of(own["year"])]
         (line,) = axes.plot(years + shift, relative, marker="os^Dv"[number % 5], ms=4, label=shortened(run, 36))
         axes.vlines(in_years(own["year"]) + shift, own["lower"], own["upper"], color=line.get_color(), alpha=0.5, lw=1)

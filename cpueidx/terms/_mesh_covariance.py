@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..inference import Elimination, Pattern, Precision, SparseCholesky, derivatives_of, spans
+from ..io import step_numbers
 from ..spatial import Elements, Mesh
 
 Lags = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]

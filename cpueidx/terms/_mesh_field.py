@@ -6,7 +6,7 @@ import numpy as np
 
 from ..formula import ONE, Factor, Numeric, learn_variable
 from ..inference import Design, Effect, Interpolated, Projection
-from ..io import Check, InputError, listed, numbers
+from ..io import Check, InputError, listed, numbers, step_numbers
 from ._field import Field, FieldOptions, FieldTerm
 from ._mesh_covariance import LayerBlock, Layers, MeshCovariance, Space
 from ._parameter import Parameter

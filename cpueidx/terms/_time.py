@@ -7,7 +7,7 @@ import numpy as np
 
 from ..formula import Node
 from ..inference import BlockNormal, Coded, Design, Effect, Projection
-from ..io import InputError, numbers
+from ..io import InputError, every_period, numbers, step_numbers
 from ._mesh_covariance import LayerBlock, Layers
 from ._parameter import Parameter, sd_parameter
 from ._term import Placement, Rows, Term

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
+from .._periods import every_period, in_years
+
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"
 _COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _SETTINGS: Any = {
@@ -54,13 +56,13 @@ def years_along(axes: Axes) -> None:
     axes.set_xlabel("Year")
 
 
-def with_gaps(years: Any, *series: Any) -> list[np.ndarray]:
-    """Every calendar year and the values in it, so that a line breaks at a year with none."""
-    years = np.asarray(years, dtype=int)
-    every = np.arange(years.min(), years.max() + 1) if len(years) else years
+def with_gaps(periods: Any, *series: Any) -> list[np.ndarray]:
+    """Every year, quarter or month, in years, and the values in it, so that a line breaks at one with none."""
+    years = np.asarray(periods, dtype=int)
+    every = np.array(every_period(years)) if len(years) else years
     filled = np.full((len(series), len(every)), np.nan)
     filled[:, np.searchsorted(every, years)] = series
-    return [every, *filled]
+    return [in_years(every), *filled]
 
 
 def shortened(text: object, n_max: int = 28) -> str:
