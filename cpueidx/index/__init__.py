@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ._distribution import distribution
     from ._held import is_of_place
     from ._model_based import reference_places
-    from ._model_checks import beside_design
+    from ._model_checks import beside_design, is_evenly_sampled
     from ._options import Options
     from ._places import grid_cells, of_the_place
     from ._table import Series, index_table

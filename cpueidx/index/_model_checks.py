@@ -125,6 +125,16 @@ def beside_design(target: Target, series: Series, options: Options) -> tuple[flo
     return float(index / mean), float(np.sqrt(variance) / mean)
 
 
+def is_evenly_sampled(target: Target) -> bool:
+    """Whether each year's sets stand for areas that differ little more than those of sets placed at random."""
+    fit, effects = target.fit, []
+    for year in fit.years:
+        among = fit.set_years == year
+        shares = _tile_shares(fit, target.of_year(year), among, np.full(among.sum(), 1.0 / among.sum()))
+        effects.append(among.sum() * shares @ shares)  # Kish's design effect, about 1.3 for random sets
+    return bool(np.mean(effects) < 2.5)
+
+
 def _standardised(target: Target) -> np.ndarray:
     """What each set yielded, moved by the model to the effort and the catchability that the index is for."""
     fit, rows = target.fit, target.of_year(target.fit.years[0]).rows

@@ -19,7 +19,7 @@ from sklearn.base import clone
 from ..families import HookCatch
 from ..fitting import Fit, Stations, default_response
 from ..formula import Formula, Node
-from ..index import Index, annual_index, beside_design, is_of_place
+from ..index import Index, annual_index, beside_design, is_evenly_sampled, is_of_place
 from ..io import (
     InputError,
     Message,
@@ -45,6 +45,7 @@ _MIN_SETS, _MIN_CATCHES, _MAX_SETS, _MAX_YEARS = 40, 20, 6_000, 15
 _FIELD_EARNS, _AS_GOOD = 6.0, 10.0  # in AIC
 _TOO_NARROW, _TOO_WIDE = 0.8, 1.5  # log SEs, over those of the design-based mean
 _CVS_BELOW, _CVS_ABOVE, _SMALLEST_CV = 2.0, 1.0, 0.03
+_WIDE_SD, _NO_SKEW = 1.4, 0.25
 _N_CELLS, _N_NEIGHBOURS = 1_000, 8
 _NO_MODEL = ["--aggregate", "rates"]
 
@@ -259,9 +260,25 @@ def _fault_of_fields(fit: Fit) -> str:
         widening = np.sqrt(
             (index.table["log_se"] ** 2).mean() / (annual_index(fit, "rates").table["log_se"] ** 2).mean()
         )
-    if widening > _TOO_WIDE and not _is_standardised(fit):
+    if _is_standardised(fit):
+        return ""
+    if widening > _TOO_WIDE:
         return f"has intervals {widening:.1f} times as wide as those of the mean of the sets' own rates"
+    if _stands_for_absence(fit) and index.series.target and is_evenly_sampled(index.series.target):
+        return "spends its field on where the fish are absent, and the sets cover the domain evenly without it"
     return ""
+
+
+def _stands_for_absence(fit: Fit) -> bool:
+    """Catches measure a field's peaks better than its troughs, so the estimate of a true lognormal field is skewed
+    right.
+
+    One that is wide and has no such skew has taken its SD from the zeros, and would put too many fish between the sets.
+    """
+    (solution,) = fit.solutions
+    values = sum(solution.contribution(term) for term in solution.terms if term.scope == "space")
+    centred = values - np.mean(values)
+    return bool(centred.std() > _WIDE_SD and np.mean(centred**3) < _NO_SKEW * centred.std() ** 3)
 
 
 def _first_fault(index: Index, names: Sequence[str]) -> str:
