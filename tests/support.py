@@ -171,3 +171,8 @@ def mixed_survey(seed=0, n=150, escapes=(0.7,) * 6):
         ((year > 3) & (sets.index % 2 == 0))[:, None], counts, np.nan
     )
     return sets, truth
+
+
+# Each family is compiled for each size of table, so the tests that fit them all again take one of each kind.
+MAIN_FAMILIES = ["poisson", "nb2", "zinb", "hurdle-nb2", "binomial", "tweedie", "delta-gamma", "delta-lognormal"]
+MAIN_FAMILIES += ["lognormal", "censored-poisson"]

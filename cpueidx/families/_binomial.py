@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import gammaln, logit
 
 from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
-from ._special import log_rising_ratio
+from ._special import log_rising_ratio, to_third_order
 
 
 def log_expit(x: Any) -> jax.Array:
@@ -75,8 +75,9 @@ class BetaBinomial(Binomial):
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
         (success, failure), log_phi, y, trials = cls.log_chances(eta[0], jnp), eta[1], data["y"], data["trials"]
-        rising = log_rising_ratio(y, log_phi + success) + log_rising_ratio(trials - y, log_phi + failure)
-        return y * success + (trials - y) * failure + rising - log_rising_ratio(trials, log_phi)
+        sizes = jnp.stack([log_phi + success, log_phi + failure, log_phi])
+        rising = to_third_order(log_rising_ratio, sizes, jnp.stack([y, trials - y, trials]))
+        return y * success + (trials - y) * failure + rising[0] + rising[1] - rising[2]
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:

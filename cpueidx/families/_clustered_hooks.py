@@ -18,7 +18,7 @@ from scipy.special import expit
 
 from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
 from ._hooks import SEEN, Mem1
-from ._special import log_rising_ratio
+from ._special import log_rising_ratio, to_third_order
 
 _SHARES = ("target", "other", "baited")
 _BY_CHANCE = "the share of {} hooks varies no more between sets than by chance."
@@ -42,11 +42,7 @@ class ClusteredMem1(Mem1):
         logits, log_precisions = jnp.stack(cls._logits(eta, data, jnp)), jnp.stack(list(eta[3:]))
         log_in, log_out = -jnp.log1p(jnp.exp(-logits)), -jnp.log1p(jnp.exp(logits))
         sizes = jnp.stack([log_precisions + log_in, log_precisions + log_out, log_precisions])
-        value, first, second, third = _rising_terms(
-            jnp.stack([n_in, n_out, n_in + n_out]), jax.lax.stop_gradient(sizes)
-        )
-        step = sizes - jax.lax.stop_gradient(sizes)
-        rising = value + step * (first + step * (second / 2.0 + step * third / 6.0))
+        rising = to_third_order(log_rising_ratio, sizes, jnp.stack([n_in, n_out, n_in + n_out]))
         return (n_in * log_in + n_out * log_out + rising[0] + rising[1] - rising[2]).sum(axis=0)
 
     @classmethod
@@ -94,19 +90,3 @@ def _outcomes(shares: np.ndarray) -> np.ndarray:
     """Multiply each share, or what it leaves, down to baited, target, other and empty."""
     (target, not_target), (other, not_other), (baited, empty) = shares
     return np.array([not_target * not_other * baited, target, not_target * other, not_target * not_other * empty])
-
-
-@jax.jit
-def _rising_terms(counts: Any, log_sizes: Any) -> list[jax.Array]:
-    """``log_rising_ratio`` and the three derivatives that a fit uses.
-
-    The loop keeps XLA from working them out again for every pair of predictors.
-    """
-
-    def terms(count: jax.Array, at: jax.Array, order: int) -> list[jax.Array]:
-        if order == 0:
-            return [log_rising_ratio(count, at)]
-        lower, higher = jax.jvp(lambda point: terms(count, point, order - 1), (at,), (jnp.ones_like(at),))
-        return [*lower, higher[-1]]
-
-    return jax.lax.map(lambda pair: terms(pair[0], pair[1], 3), (counts, log_sizes))

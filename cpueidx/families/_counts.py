@@ -22,7 +22,7 @@ from ._family import (
     Predictors,
     logit_share_positive,
 )
-from ._special import log_rising_ratio
+from ._special import log_rising_ratio, to_third_order
 
 
 def theta_predictor(simpler: str, in_mean: bool = False) -> Predictor:
@@ -101,9 +101,8 @@ class LinearNegativeBinomial(Poisson):
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
         log_theta = eta[0] - eta[1]
-        return _nb2_kernel(data["y"], eta[0], log_theta) + jnp.where(
-            data["y"] > 0, log_rising_ratio(data["y"], log_theta), 0.0
-        )
+        rising = to_third_order(log_rising_ratio, log_theta[None], data["y"][None])[0]
+        return _nb2_kernel(data["y"], eta[0], log_theta) + jnp.where(data["y"] > 0, rising, 0.0)
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:

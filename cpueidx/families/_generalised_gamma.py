@@ -24,7 +24,7 @@ from scipy import special
 from scipy.special import gammaln
 
 from ._family import LOG_MEAN, CatchFamily, Data, Distribution, Predictor, Predictors
-from ._special import stirling_remainder
+from ._special import stirling_remainder, to_third_order
 
 _NEAR_ZERO = 0.05
 _EXPONENTIAL_SERIES = [1.0 / factorial(n + 2) for n in reversed(range(8))]
@@ -39,10 +39,12 @@ class GeneralisedGamma(CatchFamily):
     @classmethod
     def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
         log_mean, log_sigma, q = eta
-        sigma = jnp.exp(log_sigma)
-        w = (jnp.log(data["y"]) - log_mean + _log_mean_less_location(sigma, q)) / sigma
-        h = _over_square(lambda x: jnp.expm1(x) - x, _EXPONENTIAL_SERIES, q * w)
-        return -w * w * h - stirling_remainder(q * q) - log_sigma
+        sigma, t = jnp.exp(log_sigma), jnp.exp(log_sigma) * q
+        remainders = to_third_order(stirling_remainder, jnp.stack([q * q, q * q / (1.0 + t)]))
+        # log(mean) - m = lgamma(k + sigma / Q) - lgamma(k) - (sigma / Q) log k, which is sigma^2 / 2 at Q = 0.
+        shift = sigma**2 * to_third_order(_g, t[None])[0] - 0.5 * jnp.log1p(t) + remainders[1] - remainders[0]
+        w = (jnp.log(data["y"]) - log_mean + shift) / sigma
+        return -w * w * to_third_order(_h, (q * w)[None])[0] - remainders[0] - log_sigma
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -59,11 +61,12 @@ class GeneralisedGamma(CatchFamily):
         return [np.log(data["y"]) + sigma**2 / 2.0, np.log(sigma), 0.0]
 
 
-def _log_mean_less_location(sigma: Any, q: Any) -> jax.Array:
-    """``lgamma(k + sigma / Q) - lgamma(k) - (sigma / Q) log k``, which is ``sigma^2 / 2`` at ``Q = 0``."""
-    t = sigma * q
-    g = _over_square(lambda x: (1.0 + x) * jnp.log1p(x) - x, _LOGARITHM_SERIES, t)
-    return sigma**2 * g - 0.5 * jnp.log1p(t) + stirling_remainder(q * q / (1.0 + t)) - stirling_remainder(q * q)
+def _g(t: Any) -> jax.Array:
+    return _over_square(lambda x: (1.0 + x) * jnp.log1p(x) - x, _LOGARITHM_SERIES, t)
+
+
+def _h(x: Any) -> jax.Array:
+    return _over_square(lambda x: jnp.expm1(x) - x, _EXPONENTIAL_SERIES, x)
 
 
 def _over_square(function: Callable[[Any], Any], series: list[float], x: Any) -> jax.Array:

@@ -4,6 +4,8 @@ JAX's own would differentiate into polygamma functions, which cost more than the
 argument up by eight and use Stirling's series there, and are within 1e-12.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +13,30 @@ import jax.numpy as jnp
 import numpy as np
 
 _SHIFT = 8
+
+
+def to_third_order(function: Callable[..., Any], x: Any, *constants: Any) -> jax.Array:
+    """``function(*constants, x)``, with the three derivatives by ``x`` that a fit uses, and no higher ones.
+
+    They are worked out once, in a loop over the first axis. XLA would otherwise compile them again for every pair of
+    predictors that ``x`` depends on.
+    """
+
+    centre = jax.lax.stop_gradient(x)
+    value, first, second, third = _taylor_terms(function, centre, *constants)
+    step = x - centre
+    return value + step * (first + step * (second / 2.0 + step * third / 6.0))
+
+
+@partial(jax.jit, static_argnums=0)
+def _taylor_terms(function: Callable[..., Any], *arguments: Any) -> list[jax.Array]:
+    def terms(at: jax.Array, constants: Any, order: int) -> list[jax.Array]:
+        if order == 0:
+            return [function(*constants, at)]
+        lower, higher = jax.jvp(lambda point: terms(point, constants, order - 1), (at,), (jnp.ones_like(at),))
+        return [*lower, higher[-1]]
+
+    return jax.lax.map(lambda own: terms(own[0], own[1:], 3), arguments)
 
 
 def log_gamma(x: Any) -> jax.Array:

@@ -74,8 +74,16 @@ def of_terms(terms, tolerance=2e-4, **arguments):
 
 WEIGHTS, SIZES = f"mass ~ year + stratum + {OFFSET}", f"size ~ year + stratum + {OFFSET}"
 CASES = {
-    **{name: Case(name) for name in ("poisson", "nb2", "zinb", "hurdle-nb2", "censored-poisson")},
+    **{name: Case(name) for name in ("poisson", "nb2", "nb1", "zinb", "hurdle-nb2", "censored-poisson")},
     **{name: Case(name, WEIGHTS) for name in ("tweedie", "delta-gamma", "delta-lognormal")},
+    **{
+        name: Case(name, WEIGHTS, tolerance=2e-3)
+        for name in ("delta-gengamma", "delta-gamma-mix", "delta-lognormal-mix")
+    },
+    "student-t": Case("student-t", SIZES.replace("size", "log(size)")),
+    "beta-binomial": Case("beta-binomial", "cbind(fish, failures) ~ year + stratum"),
+    "cloglog": Case("binomial", "cbind(fish, failures) ~ year + stratum", arguments={"link": "cloglog"}),
+    "poisson link": Case("delta-gamma", WEIGHTS, arguments={"link": "poisson"}),
     "lognormal": Case("lognormal", SIZES),
     "binomial": Case("binomial", "cbind(fish, failures) ~ year + stratum"),
     **{name: Case(name, "~ stratum", arguments={"field": "none"}) for name in ("mem", "mem1", "mem2", "hook-nb2")},
@@ -88,6 +96,13 @@ CASES = {
     "smooth": of_terms("s(depth, k = 5)", 2e-3),
     "random intercept": of_terms("stratum + (1 | vessel)", 2e-3),
     "random interaction": of_terms("stratum + (1 | year:stratum)", 5e-3),
+    "smooth by a factor": of_terms('s(depth, bs = "tp", k = 5, by = stratum) + stratum', 5e-3),
+    "random slope": of_terms("stratum + scale(depth) + (1 + scale(depth) | vessel)", 5e-3),
+    "walk": Case(formula=f"fish ~ rw(year) + stratum + {OFFSET}", tolerance=2e-3),
+    "autoregression": Case(formula=f"fish ~ ar1(year) + stratum + {OFFSET}", tolerance=5e-3),
+    "dispersion": of_terms("stratum", dispersion_formula="~ stratum"),
+    "reml": of_terms("stratum + (1 | vessel)", 2e-3, reml=True),
+    "slope field": of_terms("field() + field(by = I(year - 2021))", 5e-3, mesh_spacing=40),
     "set noise": Case("poisson", arguments={"set_noise": True}, tolerance=2e-3),
     "exact field": of_terms("1", 2e-3, field="exact"),
     "lasting field": of_terms("1", 2e-3, time_field="none", mesh_spacing=30),
@@ -135,7 +150,11 @@ def test_the_table_has_every_family():
 def test_the_index_follows_the_truth_however_the_survey_is_written(case):
     index = case.index(plain())
     assert (np.abs(index["relative"] - TREND) < np.minimum(3.5 * index["relative_se"], 0.2) + 0.02).all()
-    if case.aggregate == "interpolation" and case.model != "binomial" and "vessel +" not in case.formula:
+    if (
+        case.aggregate == "interpolation"
+        and not case.formula.startswith(("cbind", "log"))
+        and "vessel +" not in case.formula
+    ):
         cells = density(plain().grid)
         truth = TREND * (5e-7 * cells.mean() if case.of_hooks else 625.0 * cells.sum())
         escaped = 1 / 0.2 if case.model == "mem2" else 1.0  # MEM2 supposes that the target escapes as others do
@@ -143,7 +162,7 @@ def test_the_index_follows_the_truth_however_the_survey_is_written(case):
 
     for written in (in_other_units(), rearranged()):
         other = case.index(written)
-        factor = written.catch_factor if case.formula.startswith(("mass", "size")) else 1.0
+        factor = written.catch_factor if case.formula.startswith(("mass", "size", "log(size)")) else 1.0
         if OFFSET in case.formula and case.aggregate not in ("reference", "average"):
             factor /= written.effort_factor
         assert_allclose(other["estimate"], factor * index["estimate"], rtol=case.tolerance)

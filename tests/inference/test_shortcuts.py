@@ -47,10 +47,10 @@ def test_a_latent_dispersion_keeps_its_hessian_terms_with_the_mean():
     assert_allclose(*(value_and_gradient(own, [0.2, 1.0, 0.5, -0.7]) for own in (dense, sparse)), rtol=1e-7)
 
 
-@pytest.mark.parametrize("family", [own for own in FAMILIES.values() if own.has_independent_parts])
+@pytest.mark.parametrize("family", [FAMILIES["hurdle-nb2"], DeltaGamma, DeltaGamma.with_link("poisson")])
 def test_parts_that_are_declared_independent_are(family):
-    rows = differentiate(family.log_density, RANDOM.normal(0, 0.3, (len(family.predictors), N)), CATCHES)
-    assert not rows.second[family.location].any()
+    rows = differentiate(family.log_density, RANDOM.normal(0, 0.2, (len(family.predictors), N)), CATCHES)
+    assert rows.second[family.location].any() != family.has_independent_parts
 
 
 def test_new_levels_have_draws_of_their_own_which_last_through_the_years():

@@ -9,6 +9,10 @@ from cpueidx.families._special import log_gamma
 from cpueidx.inference._derivatives import differentiate, evaluate
 
 EVERY = {**FAMILIES, "known cv": KnownCV, "process error": KnownCVWithProcessError}
+EVERY |= {
+    "poisson link": FAMILIES["delta-gamma"].with_link("poisson"),
+    "cloglog": FAMILIES["binomial"].with_link("cloglog"),
+}
 
 
 def tweedie(y, mean, phi, power):
@@ -30,7 +34,29 @@ def scipy_density(name, y, eta):
     def two_part(log_density):
         return np.where(y > 0, np.log(chance) + log_density, np.log1p(-chance))
 
+    def mixture(log_density):
+        share, ratio = special.expit(eta[3]), 1 + np.exp(eta[4])
+        return two_part(np.logaddexp(np.log1p(-share) + log_density(mean), np.log(share) + log_density(mean * ratio)))
+
+    def generalised_gamma(sigma, q):
+        shape, power = q**-2, q / sigma
+        log_scale = eta[0] + special.gammaln(shape) - special.gammaln(shape + 1 / power)
+        return stats.loggamma.logpdf(power * (np.log(above) - log_scale), shape) + np.log(np.abs(power) / above)
+
+    def poisson_link(groups):
+        size = stats.gamma.logpdf(above, spread, scale=mean * groups / -np.expm1(-groups) / spread)
+        return np.where(y > 0, np.log(-np.expm1(-groups)) + size, -groups)
+
+    second = np.exp(eta[min(2, len(eta) - 1)])
     return {
+        "nb1": lambda: stats.nbinom.logpmf(y, mean / spread, 1 / (1 + spread)),
+        "beta-binomial": lambda: stats.betabinom.logpmf(y, 7, *spread * special.expit([eta[0], -eta[0]])),
+        "student-t": lambda: stats.t.logpdf(y, 6, eta[0], spread),
+        "delta-gengamma": lambda: two_part(generalised_gamma(second, eta[3])),
+        "delta-gamma-mix": lambda: mixture(lambda own: stats.gamma.logpdf(above, second, scale=own / second)),
+        "delta-lognormal-mix": lambda: mixture(lambda own: stats.lognorm.logpdf(above, second, scale=own)),
+        "poisson link": lambda: poisson_link(np.exp(eta[1])),
+        "cloglog": lambda: stats.binom.logpmf(y, 7, -np.expm1(-mean)),
         "poisson": lambda: stats.poisson.logpmf(y, mean),
         "censored-poisson": lambda: stats.poisson.logpmf(y, mean),
         "nb2": lambda: counts.logpmf(y),
@@ -48,6 +74,7 @@ def scipy_density(name, y, eta):
 
 def drawn(family, eta):
     data = {"trials": np.full(eta.shape[1], 7.0), "cv": np.full(eta.shape[1], 0.4)}
+    data["df"] = np.full(eta.shape[1], 6.0)
     data["censored"] = data["y"] = np.zeros(eta.shape[1])
     distribution = family.distribution(eta, data)
     return data | {"y": distribution.rvs(random_state=np.random.default_rng(1)).astype(float)}, distribution
@@ -57,6 +84,8 @@ def drawn(family, eta):
 def test_the_density_is_scipys(name):
     family = EVERY[name]
     eta = np.random.default_rng(0).normal(0, 1, (len(family.predictors), 200))
+    if name == "delta-gengamma":  # which has a mean only if sigma Q is above -1
+        eta[2:] = [eta[2] / 4 - 0.5, np.sign(eta[3]) * (0.1 + np.abs(eta[3]) / 4)]
     data = drawn(family, eta)[0]
     assert_allclose(
         evaluate(family.log_density, eta, data) + family.constant(data), scipy_density(name, data["y"], eta), atol=1e-9
@@ -66,17 +95,56 @@ def test_the_density_is_scipys(name):
 @pytest.mark.parametrize("name", EVERY)
 def test_draws_moments_and_the_distribution_function_agree(name):
     family, n = EVERY[name], 40_000
-    eta = np.repeat([[0.8], [-0.5], [-0.3]], n, axis=1)[: len(family.predictors)]
+    eta = np.repeat([[0.8], [-0.5], [-0.3], [0.4], [0.2]], n, axis=1)[: len(family.predictors)]
     data, distribution = drawn(family, eta)
     y = data["y"]
 
-    mean = evaluate(family.mean, eta[:, :1], {})[0] * (7 if name == "binomial" else 1)
+    mean = evaluate(family.mean, eta[:, :1], {})[0] * (7 if family.has_trials else 1)
 
     assert distribution.mean()[0] == pytest.approx(mean)
     assert y.mean() == pytest.approx(mean, abs=4 * y.std() / np.sqrt(n))
     assert y.var() == pytest.approx(distribution.var()[0], rel=0.07)
     assert_allclose(distribution.cdf(y), stats.rankdata(y, "max") / n, atol=0.01)
     assert_allclose(distribution.cdf(y) + distribution.sf(y), 1)
+
+
+NEWER = [
+    "nb1",
+    "beta-binomial",
+    "student-t",
+    "delta-gengamma",
+    "delta-gamma-mix",
+    "delta-lognormal-mix",
+    "poisson link",
+]
+
+
+@pytest.mark.parametrize("name", [*NEWER, "cloglog"])
+def test_the_density_integrates_to_one_and_its_gradient_is_that_of_differences(name):
+    family, logs = EVERY[name], np.linspace(-30, 12, 1000)
+    if family.response_kind == "count":
+        y, widths = np.arange(8.0 if family.has_trials else 200.0), 1.0
+    elif name == "student-t":
+        y, widths = np.linspace(-150, 150, 1001), 0.3
+    else:
+        y, widths = np.r_[0, np.exp(logs)], np.r_[1, np.exp(logs) * (logs[1] - logs[0])]
+    eta = np.repeat([[0.8], [-0.5], [-0.3], [0.4], [0.2]], len(y), axis=1)[: len(family.predictors)]
+    data = {"y": y, "trials": np.full(len(y), 7.0), "df": np.full(len(y), 6.0)}
+    rows = differentiate(family.log_density, eta, data)
+    assert np.sum(widths * np.exp(rows.value + family.constant(data))) == pytest.approx(1, abs=1e-4)
+    for slope, step in zip(rows.first, 1e-5 * np.eye(len(eta))[:, :, None], strict=True):
+        above, below = (differentiate(family.log_density, eta + own, data).value for own in (step, -step))
+        assert_allclose(slope, (above - below) / 2e-5, rtol=1e-5, atol=1e-6)
+
+
+def test_the_generalised_gamma_passes_smoothly_through_the_lognormal():
+    family, q = FAMILIES["delta-gengamma"], np.r_[-np.geomspace(0.3, 1e-12, 400), 0, np.geomspace(1e-12, 0.3, 400)]
+    data = {"y": np.full(len(q), 9.0), "trials": 0 * q, "df": 0 * q}
+    rows = differentiate(family.log_density, np.array([0 * q + 1, 0 * q, 0 * q, q]), data)
+    lognormal = np.log(0.5) + stats.lognorm.logpdf(9, 1, scale=np.exp(1 - 0.5))
+    assert_allclose((rows.value + family.constant(data))[np.abs(q) < 1e-8], lognormal, atol=1e-7)
+    middle = (rows.second[3, 3][1:] + rows.second[3, 3][:-1]) / 2
+    assert_allclose(np.diff(rows.first[3]), middle * np.diff(q), rtol=1e-3, atol=1e-10)
 
 
 def test_the_tweedie_series_holds_from_few_schools_to_thousands():

@@ -11,14 +11,13 @@ from scipy.spatial.distance import cdist, pdist
 
 import cpueidx
 from cpueidx import AnalysisWarning, HookCompetition, InputError, NegativeBinomialCPUE, StandardisedCPUE
-from cpueidx.families._registry import FAMILIES
 from cpueidx.fitting import _meshes
 from cpueidx.io.domains._boundary import Boundary
 from cpueidx.spatial._lattice import lattice_mesh
 from cpueidx.spatial._mesh import Mesh
 from cpueidx.spatial._thinning import thinned_mesh
-from cpueidx.terms._mesh_covariance import TIME_FIELDS, Layers, Space, Surface
-from tests.support import hook_survey, in_degrees, matern, parameters, square_grid, trawl_survey
+from cpueidx.terms._mesh_covariance import LayerBlock, Layers, Space, Surface
+from tests.support import MAIN_FAMILIES, hook_survey, in_degrees, matern, parameters, square_grid, trawl_survey
 
 COARSE = {"formula": "catch ~ year", "time_field": "iid", "mesh_spacing": 26}
 
@@ -76,7 +75,7 @@ def test_correlation_does_not_cross_a_barrier():
 )
 def test_lags_follow_the_calendar(kind, expected):
     elapsed = np.array([0, 1, 3, 8])
-    precision = Layers(False, list(2000 + elapsed), TIME_FIELDS[kind]).precision(np.r_[np.log(2), np.arctanh(-0.6)])
+    precision = Layers([LayerBlock(list(2000 + elapsed), kind)]).precision(np.r_[np.log(2), np.arctanh(-0.6)])
     assert_allclose(np.linalg.inv(precision), 4 * expected(elapsed[:, None]), atol=1e-12)
 
 
@@ -121,7 +120,7 @@ def test_a_skipped_year_has_no_estimate_if_each_year_has_its_own_level():
     assert "not sampled" in table.loc[2012, "note"]
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", MAIN_FAMILIES)
 def test_every_family_finds_the_pattern(survey, family):
     sets, grid = survey
     sets = sets.assign(positive=sets["catch"] + 0.5, effort=1000, bait_returned=np.where(sets["catch"] > 30, 0, 500))
@@ -238,7 +237,6 @@ def test_triangles_may_count_from_one_as_in_r(survey):
         ({"time_field": "ar2"}, "ar1"),
         ({"time_field": "iid", "field": "exact"}, "on a mesh"),
         ({"time_field": "iid", "per_year": True}, "per_year"),
-        ({"time_field": "iid", "bayes": True}, "bayes"),
         ({"mesh_cutoff": -1}, "above zero"),
         ({"mesh_cutoff": 500}, "too coarse"),
         ({"mesh_cutoff": 0.01}, "Raise --mesh-cutoff"),

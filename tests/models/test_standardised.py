@@ -17,8 +17,7 @@ from cpueidx import (
     ZeroInflatedCPUE,
     load,
 )
-from cpueidx.families._registry import FAMILIES
-from tests.support import logbook, parameters, square_grid, with_counts
+from tests.support import MAIN_FAMILIES, logbook, parameters, square_grid, with_counts
 
 FORMULA = "catch ~ year + area + vessel + offset(log(hooks))"
 WITH_ZEROS = ["poisson", "nb2", "zinb", "hurdle-nb2", "tweedie", "delta-gamma", "delta-lognormal"]
@@ -113,7 +112,7 @@ def test_the_binomial_takes_trials_or_presence():
     assert_allclose(presence["estimate"], by_year["caught"].mean())
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", MAIN_FAMILIES)
 def test_weights_count_sets_and_rescaled_effort_or_row_order_changes_nothing(family):
     sets, model = suited(family), StandardisedCPUE(family=family, formula=FORMULA)
     weights, at = 1 + (sets.index % 3 == 0), {"area": "north", "vessel": "V3", "hooks": 1000}
@@ -129,7 +128,7 @@ def test_weights_count_sets_and_rescaled_effort_or_row_order_changes_nothing(fam
     )
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", MAIN_FAMILIES)
 def test_a_fit_to_its_own_simulation_recovers_it_with_normal_residuals(family):
     truth = StandardisedCPUE(family=family, formula="catch ~ year + offset(log(hooks))").fit(suited(family))
 
@@ -242,7 +241,7 @@ def test_a_bad_value_is_named(family, change, message):
     [
         ({"formula": "catch ~ year + vesel"}, "no column 'vesel'.*Did you mean 'vessel'"),
         ({"formula": "cach ~ year"}, "Did you mean 'catch'"),
-        ({"formula": "catch ~ (depth | vessel)"}, "Random terms are intercepts"),
+        ({"formula": "catch ~ (area | vessel)"}, "must be one number a set"),
         ({"formula": "catch ~ s(x, y)"}, "not available"),
         ({"formula": "catch ~ year:s(x)"}, "cannot be in an interaction"),
         ({"zero_formula": "~ 1"}, "no zero part"),

@@ -1,0 +1,1 @@
+"""What is stored for later: results, saved fits and assessment inputs."""
