@@ -74,4 +74,5 @@ class RadialBasis:
         from scipy.spatial.distance import cdist
 
         distances = cdist(x, knots)
-        return distances**self.power * (np.log(distances + (distances == 0)) if self.power % 2 == 0 else 1.0)
+        powers = distances if self.power == 1 else distances ** int(self.power)
+        return powers * np.log(distances + (distances == 0)) if self.power % 2 == 0 else powers

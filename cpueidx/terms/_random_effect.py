@@ -61,7 +61,7 @@ class RandomEffect(Term):
 
     def deviations(self) -> Iterator[Deviation]:
         for own, variable, scale in zip(self.parameters, self.variables, self._scales, strict=False):
-            title = self.title if self.is_intercept else f"random {variable.node} for {self.label}"
+            title = self.title if self.is_intercept else f"random {variable.names[0]} for {self.label}"
             yield Deviation(title.replace("random 1 ", "random intercept "), own.name, self.collapse_advice, scale)
 
     def applies_to(self, rows: Rows) -> bool:

@@ -47,6 +47,7 @@ class Spline(Numeric):
         self.basis: Any = BASES[self.kind](node, x, self.kind, training.memory)
         self._centres, self._sizes = training.memory.recall(f"scales of {node}", lambda: self._scales(x))
         self.copies = [self.label]
+        self._latest: tuple[np.ndarray, np.ndarray] = np.zeros(0), np.zeros(0)
         if isinstance(self.by, Factor):
             self.copies = [f"{self.label}:{self.by.name}{level}" for level in self.by.levels]
             self._warn_of_empty_levels(self.by, training.sets)
@@ -60,14 +61,15 @@ class Spline(Numeric):
         return np.hstack([lines * self._multiplier(table, copy) for copy in range(len(self.copies))])
 
     def wiggles(self, table: pd.DataFrame, copy: int) -> np.ndarray:
-        multiplier = self._multiplier(table, copy)
-        x = self._positions(table)[own := np.flatnonzero(multiplier)]
-        wiggles = (self.basis.wiggles(x) - self._centres[1]) / self._sizes[1]
-        if self.kind == "ts":  # the lines are penalised too, a tenth as much as the smoothest wiggle
-            wiggles = np.hstack([wiggles, (self.basis.lines(x) - self._centres[0]) / self._sizes[0] * self._sizes[2]])
-        result = np.zeros((len(table), wiggles.shape[1]))
-        result[own] = wiggles * multiplier[own]
-        return result
+        x = self._positions(table)
+        if not np.array_equal(x, self._latest[0]):  # the same rows come for each copy, and a grid's for each year
+            wiggles = (self.basis.wiggles(x) - self._centres[1]) / self._sizes[1]
+            if self.kind == "ts":  # the lines are penalised too, a tenth as much as the smoothest wiggle
+                wiggles = np.hstack(
+                    [wiggles, (self.basis.lines(x) - self._centres[0]) / self._sizes[0] * self._sizes[2]]
+                )
+            self._latest = x, wiggles
+        return self._latest[1] * self._multiplier(table, copy)
 
     def _lines(self, x: np.ndarray) -> np.ndarray:
         """A smooth that multiplies a number is not centred, so it has a constant too."""

@@ -11,6 +11,7 @@ from ..linalg._design import Design
 from ..linalg._sparse_cholesky import SparseCholesky
 from ._mode import Blocks, Mode
 
+_FEW_VALUES = 32
 _VALUES_AT_ONCE = 8_000_000
 
 
@@ -32,6 +33,10 @@ class SparseMode(Mode):
         """The diagonal of ``left H^-1[rows, columns] right'``, from only the entries of ``H^-1`` that it needs."""
         if self._are_independent(rows, columns):
             return np.zeros(left.n_rows)
+        if left.width < right.width:
+            return self.covariance_at(right, columns, left, rows)
+        if right.width <= _FEW_VALUES:
+            return np.einsum("nm,nm->n", left.dot(self._columns_of_covariance(columns)[rows]), right.to_array())
         needed = (abs(left.compressed).T @ abs(right.compressed)).tocoo()
         needed.data = self._covariance_of(needed.row + rows.start, needed.col + columns.start)
         return (left.compressed @ needed.tocsr()).multiply(right.compressed).sum(axis=1)
@@ -55,6 +60,13 @@ class SparseMode(Mode):
         weights = sparse.csr_array((0.5 * values, (numbers, places)), (len(matrices), len(keys)))
         entries = np.divmod(keys, size)
         return lambda mode: weights @ mode._covariance_of(*entries)
+
+    def _columns_of_covariance(self, span: slice) -> np.ndarray:
+        """Kept, as a small effect such as a smooth meets every field in every year."""
+        kept = vars(self).setdefault("_columns", {})
+        if span.start not in kept:
+            kept[span.start] = self.factor.solve(np.eye(self.component.n_latent, span.stop - span.start, -span.start))
+        return kept[span.start]
 
     def _are_independent(self, rows: slice, columns: slice) -> bool:
         ends = [span.stop for span in self.component.latent_spans]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
+from itertools import combinations_with_replacement, product
 from typing import Any, Protocol
 
 import numpy as np
@@ -114,8 +114,11 @@ class Prediction:
         With ``B`` the effects' designs at the point, it is ``C = B H^-1 B'`` plus the variance of any remainder.
         """
         result = np.zeros((len(self.mean), *self.mean.shape))
-        for a, b in product(self.effects, repeat=2):
-            result[a.predictor, b.predictor] += self.mode.covariance_at(a.design, a.span, b.design, b.span)
+        for a, b in combinations_with_replacement(self.effects, 2):
+            between = self.mode.covariance_at(a.design, a.span, b.design, b.span)
+            result[a.predictor, b.predictor] += between
+            if a is not b:
+                result[b.predictor, a.predictor] += between
             if a is b and a.projection.remainder:
                 result[a.predictor, a.predictor] += a.projection.remainder.variance
         return result
@@ -135,19 +138,22 @@ class Prediction:
     def expected(self, function: RowFunction) -> Derivatives:
         """The means of the function ``h`` and its derivatives over ``eta ~ N(posterior_mean, C)``.
 
-        If ``h = exp(slopes' eta)``, which shows as ``h'' h = h' h'^T``, each is its value at the mean times the
-        lognormal factor ``exp(slopes' C slopes / 2)``. Any other function is averaged by quadrature.
+        Where ``log h`` is linear in a predictor, which shows as ``h_kl h = h_k h_l`` for every l, that one integrates
+        in closed form. With ``a`` the slopes in those, ``E h = exp(a'C a / 2) E h(eta)``, in which they stay at their
+        means and the others' means move by ``C a``. Those others are averaged by quadrature.
         """
-        central = self._settled(differentiate(function, self.posterior_mean, self.points.data))
+        rows = self._settled(differentiate(function, self.posterior_mean, self.points.data))
         varying = sorted({effect.predictor for effect in self.effects})
         if not varying:
-            return central
-        value, first, second = central.value, central.first, central.second
-        if np.allclose(second * value, first[:, None] * first, rtol=1e-12, atol=0.0, equal_nan=True):
-            slopes = np.divide(first, value, out=np.zeros_like(first), where=value != 0)
-            factor = np.exp(0.5 * np.einsum("kn,kln,ln->n", slopes, self.covariance, slopes))
-            return Derivatives(value * factor, first * factor, second * factor, central.third)
-        return self._by_quadrature(function, varying)
+            return rows
+        value, first = rows.value, rows.first
+        is_linear = np.isclose(rows.second * value, first[:, None] * first, 1e-12, 0.0, equal_nan=True).all(axis=(1, 2))
+        slopes = np.divide(first, value, out=np.zeros_like(first), where=(value != 0) & is_linear[:, None])
+        moves = np.einsum("kln,ln->kn", self.covariance, slopes)
+        if curved := [k for k in varying if not is_linear[k]]:
+            rows = self._by_quadrature(function, self.posterior_mean + moves * ~is_linear[:, None], curved)
+        factor = np.exp(0.5 * (slopes * moves).sum(axis=0))
+        return Derivatives(rows.value * factor, rows.first * factor, rows.second * factor, rows.third)
 
     def estimate(self, function: RowFunction, averaged: bool, with_se: bool) -> tuple[np.ndarray, np.ndarray | float]:
         """The function at the latent values' mode or ``averaged`` over them, and its SE if wanted."""
@@ -184,14 +190,14 @@ class Prediction:
         value, log_determinant = maximise_rows(log_density, self.mean, roots, data)
         return np.where(self.points.undefined, np.nan, value - 0.5 * log_determinant)
 
-    def _by_quadrature(self, function: RowFunction, varying: list[int]) -> Derivatives:
-        """Gauss-Hermite quadrature: ``E h = sum_k weight_k h(posterior_mean + roots node_k)``, ``roots roots' = C``."""
+    def _by_quadrature(self, function: RowFunction, centre: np.ndarray, varying: list[int]) -> Derivatives:
+        """Gauss-Hermite quadrature: ``E h = sum_k weight_k h(centre + roots node_k)``, ``roots roots' = C``."""
         variances, eigenvectors = np.linalg.eigh(self.covariance[np.ix_(varying, varying)].transpose(2, 0, 1))
         roots = eigenvectors * np.sqrt(np.maximum(variances, 0.0))[:, None, :]
         nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
         sums: list[Any] = [0.0, 0.0, 0.0]
         for picks in map(list, product(range(_QUADRATURE_NODES), repeat=len(varying))):
-            at = self.posterior_mean.copy()
+            at = centre.copy()
             at[varying] += (roots @ nodes[picks]).T
             weight = float(np.prod(weights[picks] / weights.sum()))
             rows = differentiate(function, at, self.points.data, weights=weight)
