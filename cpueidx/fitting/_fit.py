@@ -125,7 +125,7 @@ class Fit(Observed):
         return self.solutions[self.years.index(year) if self.per_year else 0]
 
     def years_of(self, solution: Solution) -> list[int]:
-        return [year for year in self.modelled_years if self.solution_of(year) is solution]
+        return [self.years[self.solutions.index(solution)]] if self.per_year else self.modelled_years
 
     def predictions(
         self, rows: Rows, predictors: Sequence[int], without: Collection[str] = ()

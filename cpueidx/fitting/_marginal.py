@@ -27,7 +27,9 @@ class MarginalSolution(Sampled):
 
     def totals(self, requests: Requests, correction: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         point, random, parts = self.optimum.point, np.random.default_rng(0), []
-        for parameters in np.concatenate(self.posterior.parameters)[self.posterior.thinned(_N_MIXED)]:
+        for parameters in np.concatenate(self.posterior.parameters)[
+            self.posterior.thinned(min(_N_MIXED, self.posterior.size // 5))
+        ]:
             given = copy(self)
             with one_thread():
                 moved = point.moved(parameters - point.parameters)

@@ -9,22 +9,31 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..terms import Field, metric
+from ..terms import Field, Term, metric
 from ._model import Model
 from ._solution import Solution
 
 _LOG_NO_SD = np.log(1e-6)
 _FAINT_SD = 0.25
 _SHORTEST_RANGE = 0.1  # of a triangle's side; neighbouring vertices then correlate by under 2%
+_PERFECT = 4.0  # the atanh of a correlation of 0.9993, beyond which a precision is lost to rounding
 _MAX_ELONGATION = 30.0
 _IS_NOISE = "its range ran to zero, so it is only noise from set to set, and the fit is that of the model"
 
 
 def simpler(solution: Solution) -> Model | None:
-    """The model with one field, or its anisotropy, taken out; None if none has run away."""
+    """The model with one field, its anisotropy or a correlation taken out; None if none has run away."""
     model, estimates = solution.model, solution.by_name
     has_failed = not (solution.optimum.converged and solution.optimum.positive_definite)
     fields = [term for term in solution.terms if isinstance(term, Field) and _free(model, term, "sd")]
+
+    for term in (term for term in solution.terms if not isinstance(term, Field)):
+        for name in _free(model, term, "correlation"):
+            if abs(value := estimates.values[name]) > _PERFECT:
+                reason = f"it ran to {np.sign(value):+.0f}, and is fixed just short of that. A simpler term would do."
+                return model.simplified(
+                    {name: float(np.sign(value) * _PERFECT)}, {f"correlation in {term.title}": reason}, ()
+                )
 
     for field in fields:
         if names := _free(model, field, "anisotropy"):
@@ -56,8 +65,8 @@ def simpler(solution: Solution) -> Model | None:
     return None
 
 
-def _free(model: Model, field: Field, *kinds: str) -> list[str]:
-    return [own.name for own in field.parameters if own.kind in kinds and own.name not in model.fixed]
+def _free(model: Model, term: Term, *kinds: str) -> list[str]:
+    return [own.name for own in term.parameters if own.kind in kinds and own.name not in model.fixed]
 
 
 def _without(
