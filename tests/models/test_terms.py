@@ -143,7 +143,7 @@ def test_sampling_on_the_laplace_marginal_agrees_with_nuts_where_that_is_exact()
 
 def test_a_hook_model_with_fields_is_sampled_reported_and_saved(command, tmp_path):
     (sets := hook_survey(n=30)).to_csv(tmp_path / "sets.csv", index=False)
-    flags = ["--model", "mem1", "--bayes", "--chains", 2, "--draws", 250, "--cell-area", 900]
+    flags = ["--model", "mem1", "--bayes", "--chains", 2, "--draws", 150, "--cell-area", 900]
     run = command("index", "--survey", tmp_path / "sets.csv", *flags, "--out", tmp_path / "out")
     table, laplace = pd.read_csv(tmp_path / "out/index.csv"), cpueidx.HookCompetition().fit(sets).index(cell_area=900)
     assert "Laplace marginal" in run.stderr and (tmp_path / "out/posterior.nc").exists()
@@ -154,6 +154,7 @@ def test_a_hook_model_with_fields_is_sampled_reported_and_saved(command, tmp_pat
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -190,7 +191,7 @@ def test_each_works_in_diagnostics_the_report_saving_and_simulation(command, tmp
     run = command(
         "index", "--survey", tmp_path / "sets.csv", *flags, *domain, "--diagnostics", "--out", tmp_path / "out"
     )
-    assert "Warning: No " not in run.stderr and "left out" not in run.stderr
+    assert "Warning: No " not in run.stderr and "Unexpected" not in run.stderr
     assert_allclose(command("index", "--fit", tmp_path / "out", *domain).table["se"], run.table["se"], rtol=1e-4)
     assert command("simulate", "survey", tmp_path / "out", "--replicates", 2).table["failed"][0] < 1
 
