@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..families import Family
-from ..formula import Formula, Response
+from ..formula import FACTOR_CALLS, Formula, Response
 from ..terms import SET_NOISE, FieldOptions, FieldTerm, links_years
 from ._priors import Sampling
 
@@ -69,9 +69,14 @@ class Model:
 
     @property
     def needs_each_years_sets(self) -> bool:
-        """Whether the mean has a term in the year that a year with no sets has no value of."""
-        terms = [term for k in self.family.in_mean for term in self.formulas[k].terms if not links_years(term)]
-        return any(self.columns[name] == "year" for term in terms for node in term for name in node.names())
+        """Whether the mean has the year as a factor. A trend in it, such as ``I(year - 2010)``, has a value in any
+        year."""
+        nodes = [node for k in self.family.in_mean for term in self.formulas[k].terms for node in term]
+        factors = [
+            dict(node.options).get("by") if node.kind == "call" and not node.is_call(*FACTOR_CALLS) else node
+            for node in nodes
+        ]
+        return any(self.columns[name] == "year" for node in filter(None, factors) for name in node.names())
 
     @property
     def covariates(self) -> list[str]:

@@ -10,7 +10,7 @@ from ..io import ROLES, InputError, complaint, labels, listed, numbers, simplifi
 from ._arithmetic import constant, evaluate_expression
 from ._syntax import Node
 
-_FACTOR_CALLS = ("factor", "as.factor", "C")
+FACTOR_CALLS = ("factor", "as.factor", "C")
 
 
 class Memory(dict[str, Any]):
@@ -41,7 +41,7 @@ class Factor:
 
     def __init__(self, node: Node, training: Training) -> None:
         self.name = str(node)
-        self.inner = _only_argument(node) if node.is_call(*_FACTOR_CALLS) else node
+        self.inner = _only_argument(node) if node.is_call(*FACTOR_CALLS) else node
         if not self.inner.names():
             raise InputError(f"In the formula, {node} names no column.")
         self.columns, self.column = training.columns, training.columns[self.inner.names()[0]]
@@ -121,7 +121,7 @@ class Polynomial(Numeric):
 
 def learn_variable(node: Node, training: Training) -> Factor | Numeric:
     column = training.columns.get(node.text, "")
-    if node.is_call(*_FACTOR_CALLS) or (node.kind == "name" and is_factor(training.sets, column)):
+    if node.is_call(*FACTOR_CALLS) or (node.kind == "name" and is_factor(training.sets, column)):
         return Factor(node, training)
     kind = {"poly": Polynomial, "scale": Scaled}.get(node.text, Numeric) if node.kind == "call" else Numeric
     return kind(node, training)
