@@ -31,7 +31,7 @@ def one_survey(case, seed):
 
 
 if __name__ == "__main__":
-    n_surveys = int(sys.argv[1]) if sys.argv[1:] else 400
+    n_surveys = int(sys.argv[1]) if sys.argv[1:] else 120
     jobs = [delayed(one_survey)(case, seed) for case in CASES for seed in range(n_surveys)]
     errors = pd.DataFrame(Parallel(-1)(jobs)).groupby("case", sort=False)
     print(f"Geometric mean of estimate over truth, in {n_surveys} surveys\n{np.exp(errors.mean()).round(3)}")

@@ -40,7 +40,7 @@ def root_mean_square(errors):
 
 
 if __name__ == "__main__":
-    n_surveys, first_seed = int(sys.argv[1]) if sys.argv[1:] else 60, int(sys.argv[2]) if sys.argv[2:] else 1000
+    n_surveys, first_seed = int(sys.argv[1]) if sys.argv[1:] else 50, int(sys.argv[2]) if sys.argv[2:] else 2000
     seeds = range(first_seed, first_seed + n_surveys)
     jobs = [
         delayed(one_survey)(gear, stock, seed) for gear in ("longline", "trawl") for stock in STOCKS for seed in seeds

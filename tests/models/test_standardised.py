@@ -242,7 +242,7 @@ def test_a_bad_value_is_named(family, change, message):
         ({"formula": "catch ~ year + vesel"}, "no column 'vesel'.*Did you mean 'vessel'"),
         ({"formula": "cach ~ year"}, "Did you mean 'catch'"),
         ({"formula": "catch ~ (area | vessel)"}, "must be one number a set"),
-        ({"formula": "catch ~ s(x, y)"}, "not available"),
+        ({"formula": "catch ~ te(x, y)"}, "not available"),
         ({"formula": "catch ~ year:s(x)"}, "cannot be in an interaction"),
         ({"zero_formula": "~ 1"}, "no zero part"),
         ({"cv": "depth"}, "cv needs family=.lognormal"),
