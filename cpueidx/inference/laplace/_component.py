@@ -57,8 +57,9 @@ class Component:
 
     @cached_property
     def distinct_responses(self) -> tuple[np.ndarray, np.ndarray]:
-        """A row with each value of ``y``, and every row's place among those."""
-        return np.unique(self.data["y"], return_index=True, return_inverse=True)[1:]
+        """A row with each value of ``y`` under each likelihood, and every row's place among those."""
+        keys = self.data["y"] + 1j * self.data["likelihood"] if "likelihood" in self.data else self.data["y"]
+        return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
     def precisions(self, parameters: np.ndarray) -> list[Precision]:
         pairs = zip(self.effects, self.effect_parameters, strict=True)

@@ -325,7 +325,8 @@ class Mode:
         if near and np.array_equal(near._fixed[others], self._fixed[others]):
             return near._normaliser
         rows = component.distinct_responses[0]
-        return differentiate(component.normaliser, self._fixed[:, rows], {"y": component.data["y"][rows]})
+        data = {name: values[rows] for name, values in component.data.items() if name in ("y", "likelihood")}
+        return differentiate(component.normaliser, self._fixed[:, rows], data)
 
     def _with_normaliser(self, rows: Derivatives) -> Derivatives:
         if (own := self._normaliser) is None:

@@ -118,7 +118,8 @@ class Problem:
     """``units`` is the size of a large change in each predictor: 1 on a log or logit scale.
 
     ``separated`` is ``log_density`` as a kernel plus a normaliser, which reads only ``data["y"]`` and the predictors
-    numbered in ``dispersions``. With ``has_independent_parts``, no term reads two of the other predictors.
+    numbered in ``dispersions``, and ``data["likelihood"]`` if the rows have several. With ``has_independent_parts``, no
+    term reads two of the other predictors.
     """
 
     log_density: RowFunction
