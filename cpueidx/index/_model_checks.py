@@ -139,6 +139,7 @@ def _standardised(target: Target) -> np.ndarray:
     """What each set yielded, moved by the model to the effort and the catchability that the index is for."""
     fit, rows = target.fit, target.of_year(target.fit.years[0]).rows
     values = fit.data["y"] if fit.family.has_log_link else fit.own_rates
+    values = np.where(fit.catch_and_effort[1] > 0, values, np.nan)  # as another source's sets have no effort to count
     is_catchability = {column: column in gear_columns(fit) or is_categorical(fit, column) for column in target.held}
     moved = [c for c in target.held if is_catchability[c] or c in target.chosen or not fit.has_field]
     moved = [column for column in {*moved, *offset_columns(fit)} if column not in target.averaged]
