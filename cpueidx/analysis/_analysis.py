@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..diagnostics import Diagnostic, select_terms
 from ..index import AGGREGATIONS
-from ..io import InputError, find_slips, has_hook_condition, remark, require_choice, warn
-from ..models import DesignBased, IndexEstimator, choose, has_only_catches, named_model
+from ..io import InputError, find_column, find_slips, has_hook_condition, remark, require_choice, resolve_column, warn
+from ..models import DesignBased, IndexEstimator, JointCPUE, choose, has_only_catches, named_model
 from ._diagnostics import asked_for, show
 from ._inputs import Inputs, pairs, prepared_sets
 from ._preference import preference_model
@@ -66,10 +66,18 @@ def _fitted(sets: pd.DataFrame, for_fields: dict[str, Any], settings: Settings) 
     sets = prepared_sets(sets, settings)
     if not settings.select and (settings.criterion or settings.keep):
         raise InputError("--criterion and --keep need --select forward or --select backward.")
-    is_mixed = len(settings.survey or ()) > 1 and has_hook_condition(sets) and has_only_catches(sets).any()
-    if not (is_mixed or for_fields) and (unnamed := _without_named_model(sets, settings)):
+    if settings.source_model and not settings.source:
+        raise InputError("--source-model needs --source COLUMN.")
+    is_mixed = (
+        not settings.source
+        and len(settings.survey or ()) > 1
+        and has_hook_condition(sets)
+        and has_only_catches(sets).any()
+    )
+    if not (is_mixed or for_fields or settings.source) and (unnamed := _without_named_model(sets, settings)):
         return unnamed, {}
-    estimator = _configured(*named_model(settings.model, sets, settings.formula), settings).set_params(**for_fields)
+    named = _joint(sets, settings) if settings.source else named_model(settings.model, sets, settings.formula)
+    estimator = _configured(*named, settings).set_params(**for_fields)
     if is_mixed and "mixed_detail" in estimator.get_params():
         estimator.set_params(mixed_detail=True)
     if not settings.select:
@@ -78,6 +86,14 @@ def _fitted(sets: pd.DataFrame, for_fields: dict[str, Any], settings: Settings) 
     selection = select_terms(estimator, sets, direction=settings.select, criterion=criterion, keep=settings.keep or ())
     show("Selection", selection.table.drop(columns="formula"))
     return selection.estimator, {"selection": selection}
+
+
+def _joint(sets: pd.DataFrame, settings: Settings) -> tuple[str, IndexEstimator]:
+    column = resolve_column(sets, str(settings.source), "--source")
+    reference = pairs(settings.reference, "--reference NAME=VALUE")
+    first = next((value for name, value in reference.items() if find_column(sets, name) == column), None)
+    models = pairs(settings.source_model, "--source-model VALUE=MODEL")
+    return "of several sources", JointCPUE(source_model=models or None, family=settings.model, reference_source=first)
 
 
 def _without_named_model(sets: pd.DataFrame, settings: Settings) -> IndexEstimator | None:

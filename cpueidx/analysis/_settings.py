@@ -72,6 +72,10 @@ class Settings:
         "NAME",
     )
     formula: str | None = _model('As in R: "catch ~ year + area + offset(log(hooks))", or for hooks "~ depth".', "TEXT")
+    source: str | None = _model(
+        "A column of surveys or fleets, to fit on one density with a catchability each.", "COLUMN"
+    )
+    source_model: list[str] | None = _fit("A source's family. Default: by its values. Repeatable.", "VALUE=MODEL")
     zero_formula: str | None = _model("The right side for the zeros of a two-part model.", "TEXT")
     dispersion_formula: str | None = _model("Fixed effects on the log of the dispersion.", "TEXT")
     link: str | None = _model("poisson for a delta model; cloglog for a binomial one.", "poisson|cloglog")

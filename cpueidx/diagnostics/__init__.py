@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ._result import Diagnostic
     from ._scores import predictive_scores
     from ._selection import Selection, select_terms
+    from ._sources import source_checks, source_table
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._gaussian import Gaussian
     from ._hook_catch import HookCatch
     from ._hooks import SAMPLED, HookFamily, Mem, bait_loss_rate
+    from ._joint import SOURCE_MODELS, joint_family
     from ._positive import KnownCV, KnownCVWithProcessError, Lognormal
     from ._registry import FAMILIES, HOOK_FAMILIES, OF_LOG_RESPONSE
     from ._student_t import StudentT

@@ -7,6 +7,7 @@ from .. import _lazy_exports
 if TYPE_CHECKING:
     from ._annual import AGGREGATIONS, Index, annual_index, design_based, plain_index
     from ._cells import cells_of_year
+    from ._checks import Finding, with_notes
     from ._comparison import compared
     from ._distribution import distribution
     from ._held import is_of_place

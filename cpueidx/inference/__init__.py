@@ -7,7 +7,7 @@ from .. import _lazy_exports
 if TYPE_CHECKING:
     from ._batch import Outcome, as_finished, run_batch, workers
     from ._compilation import compiling
-    from ._derivatives import RowFunction, evaluate
+    from ._derivatives import RowFunction, differentiate, evaluate
     from .bounded._curvature import Curvature
     from .bounded._minimum import Box, Minimum, Objective, minimise
     from .bounded._sampling import sample_within

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._design_based import DesignBased
     from ._estimator import IndexEstimator
     from ._hook_competition import HookCompetition
+    from ._joint import JointCPUE
     from ._kriging import Kriging
     from ._mixed_detail import has_only_catches
     from ._residual_gam import ResidualGAM

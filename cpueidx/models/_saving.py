@@ -18,7 +18,7 @@ SAVED_FIT_VERSION = 3
 """Versions 1 and 2 lack all that was learned but the mesh, so that is learned from their sets again. A change to how
 it is learned must keep the earlier way for them."""
 _ESTIMATORS = (
-    *("HookCompetition", "BaitLoss", "Kriging", "ResidualGAM", "DesignBased"),
+    *("HookCompetition", "BaitLoss", "Kriging", "ResidualGAM", "DesignBased", "JointCPUE", "CategoryCPUE"),
     *("StandardisedCPUE", "NegativeBinomialCPUE", "ZeroInflatedCPUE", "LognormalCPUE"),
 )
 _OF_MOVEMENT = ("PreferenceCPUE", "SpatialPopulationModel")

@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..io import (
     BLUE,
+    GREY,
     ORANGE,
     STEPS_A_YEAR,
     WIDTH_INCHES,
@@ -89,4 +90,19 @@ def comparison_figure(table: pd.DataFrame, label: str = "Index over its mean in 
     axes.set(ylabel=label, ylim=(0, min(axes.get_ylim()[1], 5 * table["relative"].max())))
     figure.legend(loc="outside right upper")
     years_along(axes)
+    return figure
+
+
+def sources_figure(table: pd.DataFrame) -> Figure:
+    figure, (rates, ratios) = panels(2, columns=2, height=3.3)
+    for source, own in table.groupby("source"):
+        (line,) = rates.plot(own["year"], own["nominal"] / own["nominal"].mean(), marker="o", label=shortened(source))
+        error = 1.96 * own["log_ratio_se"]
+        ratios.errorbar(own["year"], own["log_ratio"], error, marker="o", ms=3, lw=1, color=line.get_color())
+    ratios.axhline(0.0, color=GREY, lw=0.8)
+    rates.set(ylabel="Nominal rate over its mean", ylim=(0, None))
+    ratios.set(ylabel="Log ratio to the other sources")
+    rates.legend()
+    for axes in (rates, ratios):
+        years_along(axes)
     return figure

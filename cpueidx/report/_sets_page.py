@@ -11,7 +11,7 @@ from ..fitting import Fit, Observed
 from ..index import Index
 from ..io import Item, Sections, holding_messages, listed, position_columns, source_of
 from ..models import natural_scale
-from ._index_plots import distribution_figure, index_figure, regions_figure
+from ._index_plots import distribution_figure, index_figure, regions_figure, sources_figure
 from ._maps import map_figure, shows_every_year, year_maps, years_figure
 from ._method import method
 from ._page import Result, index_columns, lines_by_reason
@@ -33,6 +33,7 @@ _CAPTIONS = {
 _TABLES = {
     "regions": ("The index by region", regions_figure),
     "distribution": ("The centre of gravity and the effective area occupied", distribution_figure),
+    "sources": ("Each source's own nominal rate, and its ratio to the other sources", sources_figure),
 }
 
 
