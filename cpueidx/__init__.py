@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     )
     from .models import (
         BaitLoss,
+        CategoryCPUE,
         DesignBased,
         HookCompetition,
         JointCPUE,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
         ZeroInflatedCPUE,
         choose_model,
         load,
+        read_catch_at_age,
     )
 
 __version__ = "0.1.0"
@@ -43,6 +45,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AnalysisWarning",
     "BaitLoss",
+    "CategoryCPUE",
     "DesignBased",
     "HookCompetition",
     "InputError",
@@ -61,6 +64,7 @@ __all__ = [
     "logbook",
     "movement",
     "read_boundary",
+    "read_catch_at_age",
     "read_grid",
     "read_strata",
     "read_survey",

@@ -1,6 +1,8 @@
 """From settings and inputs to an index and the files that record it."""
 
 import tempfile
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +10,31 @@ import pandas as pd
 
 from ..diagnostics import Diagnostic, select_terms
 from ..index import AGGREGATIONS
-from ..io import InputError, find_column, find_slips, has_hook_condition, remark, require_choice, resolve_column, warn
-from ..models import DesignBased, IndexEstimator, JointCPUE, choose, has_only_catches, named_model
+from ..io import (
+    Categorised,
+    InputError,
+    find_column,
+    find_slips,
+    has_hook_condition,
+    holding_messages,
+    remark,
+    require_choice,
+    resolve_column,
+    say,
+    warn,
+)
+from ..models import (
+    BY_DESIGN,
+    CategoryCPUE,
+    DesignBased,
+    IndexEstimator,
+    JointCPUE,
+    choose,
+    has_only_catches,
+    named_model,
+    needs_whole_domain,
+)
+from ._categorising import require_one_fit
 from ._diagnostics import asked_for, show
 from ._inputs import Inputs, pairs, prepared_sets
 from ._preference import preference_model
@@ -22,7 +47,9 @@ def analyse(settings: Settings, inputs: Inputs, with_files: bool) -> Results:
         raise InputError(f"The seed is {settings.seed}, but must be zero or more.")
     options = settings.given("index") | inputs.domain
     options |= {"reference": pairs(settings.reference, "--reference NAME=VALUE"), "seed": settings.seed}
-    is_of_sets = isinstance(inputs.saved, IndexEstimator) if inputs.saved else settings.model != "preference"
+    is_of_sets = (
+        isinstance(inputs.saved, IndexEstimator | CategoryCPUE) if inputs.saved else settings.model != "preference"
+    )
     estimator, diagnostics = (_model_of_sets if is_of_sets else preference_model)(settings, inputs)
     remark("\n".join(estimator._description()))
 
@@ -42,11 +69,17 @@ def analyse(settings: Settings, inputs: Inputs, with_files: bool) -> Results:
 def _model_of_sets(settings: Settings, inputs: Inputs) -> tuple[Any, dict[str, Diagnostic]]:
     if of_preference := [*settings.given("habitat"), *settings.given("fit").keys() & {"candidate", "no_process_error"}]:
         raise InputError(f"{flag(of_preference[0])} needs --model preference.")
-    estimator, diagnostics = (
-        (inputs.saved, {}) if inputs.sets is None else _fitted(inputs.sets, inputs.for_fields, settings)
-    )
-    for column, _, message in find_slips(estimator._observed().sets):
-        if not column or column in estimator._needed:
+    estimator, diagnostics = inputs.saved, dict[str, Diagnostic]()
+    if inputs.categorise:
+        estimator, diagnostics = _by_category(inputs.categorise(), inputs.for_fields, settings)
+    elif inputs.sets is not None:
+        estimator, diagnostics = _fitted(prepared_sets(inputs.sets, settings), inputs.for_fields, settings)
+    one = estimator
+    if isinstance(estimator, CategoryCPUE):
+        require_one_fit(settings)
+        one = estimator._first()
+    for column, _, message in find_slips(one._observed().sets):
+        if not column or (column in one._needed and (one is estimator or column not in ("catch", "cpue"))):
             warn(message)
     return estimator, diagnostics
 
@@ -63,7 +96,6 @@ def _further_tables(estimator: IndexEstimator, settings: Settings, options: dict
 
 
 def _fitted(sets: pd.DataFrame, for_fields: dict[str, Any], settings: Settings) -> tuple[Any, dict[str, Diagnostic]]:
-    sets = prepared_sets(sets, settings)
     if not settings.select and (settings.criterion or settings.keep):
         raise InputError("--criterion and --keep need --select forward or --select backward.")
     if settings.source_model and not settings.source:
@@ -86,6 +118,24 @@ def _fitted(sets: pd.DataFrame, for_fields: dict[str, Any], settings: Settings) 
     selection = select_terms(estimator, sets, direction=settings.select, criterion=criterion, keep=settings.keep or ())
     show("Selection", selection.table.drop(columns="formula"))
     return selection.estimator, {"selection": selection}
+
+
+def _by_category(
+    catches: Categorised, for_fields: dict[str, Any], settings: Settings
+) -> tuple[CategoryCPUE, dict[str, Diagnostic]]:
+    """The largest category settles whatever the flags leave open."""
+    of_model = [*settings.given("estimator").keys() - {"min_hooks", "crs"}, *for_fields]
+    of_model += filter(partial(getattr, settings), ("model", "select", "prior", "bias_correction", "reference"))
+    if needs_whole_domain(catches) and not (of_model or settings.aggregate):
+        remark(BY_DESIGN)
+        settings = replace(settings, aggregate="rates")
+    with holding_messages() as messages:
+        first, diagnostics = _fitted(catches.sets(catches.largest()), for_fields, settings)
+    for message in messages:
+        is_own = message.kind == "check"
+        say(message._replace(text=f"[{catches.kind} {catches.largest()}] {message.text}") if is_own else message)
+    estimator = CategoryCPUE(first, category=settings.category or catches.kind, shared_fields=settings.shared_fields)
+    return estimator._fit_like(catches, first), diagnostics
 
 
 def _joint(sets: pd.DataFrame, settings: Settings) -> tuple[str, IndexEstimator]:

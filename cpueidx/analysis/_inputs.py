@@ -2,8 +2,9 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ import pandas as pd
 
 from ..io import (
     CatchSelection,
+    Categorised,
     InputError,
+    OneTable,
     Reading,
     Survey,
     SurveyReader,
@@ -28,6 +31,7 @@ from ..io import (
     with_depth_like,
     within_strata,
 )
+from ._categorising import categorised, has_categories
 from ._settings import Settings, flag
 
 OF_SELECTION = ("species", "pool", "blank_catch")
@@ -48,6 +52,10 @@ class Inputs:
     checksums: list[dict[str, str]]
     layers: list[pd.DataFrame]
     survey: Survey | None = None
+    fish: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """The tables of ``lengths`` and of ``specimens``, if there are any."""
+    categorise: Callable[[], Categorised] | None = None
+    """Stands for ``sets`` if there are categories. It may have a key to fit, so it waits for the workers."""
 
 
 def reader_arguments(settings: Settings) -> dict[str, Any]:
@@ -61,11 +69,14 @@ def read_inputs(settings: Settings) -> Inputs:
     if [str(path) for path in settings.input_files()].count("-") > 1:
         raise InputError("Only one table can come from standard input. Name a file for the others.")
     survey = saved = None
+    fish = {}
     if settings.survey is not None:
         arguments = {name: value for name, value in reader_arguments(settings).items() if name not in OF_SELECTION}
         catches = arguments.pop("catches", None)
-        survey = SurveyReader.of(**arguments).read(settings.survey, catches)
-        checksums = list(survey.checksums)
+        reader = SurveyReader.of(**arguments)
+        survey = reader.read(settings.survey, catches)
+        fish = {name: reader.fish(path) for name in ("lengths", "specimens") if (path := getattr(settings, name))}
+        checksums = [*survey.checksums, *(checksum(getattr(settings, name), table) for name, table in fish.items())]
     elif settings.fit is not None:
         saved, checksums = _saved_fit(settings, settings.input_files()[0])
     reading = {name: getattr(settings, name) for name in ("decimal", "encoding", "sheet", "missing")}
@@ -85,7 +96,7 @@ def read_inputs(settings: Settings) -> Inputs:
     for path in settings.layers or ():
         layers += read_layers(path, Reading(**reading))
         checksums.append(checksum(path, layers[-1]))
-    return Inputs(None, saved, domain, for_fields, checksums, layers, survey)
+    return Inputs(None, saved, domain, for_fields, checksums, layers, survey, fish)
 
 
 def selected(inputs: Inputs, settings: Settings) -> Inputs:
@@ -100,14 +111,25 @@ def selected(inputs: Inputs, settings: Settings) -> Inputs:
         for own in selection.conditions
         if inputs.survey.records.has_column(own.name) or not any(find_column(t, own.name) for t in tables.values())
     ]
-    sets = inputs.survey.sets(replace(selection, conditions=conditions))
+    of_survey, is_split = replace(selection, conditions=conditions), has_categories(settings)
+    records = inputs.survey.records
+    if is_split:  # the hauls serve only for their units
+        sets = records.table if isinstance(records, OneTable) else records.hauls
+    else:
+        sets = inputs.survey.sets(of_survey)
     for name, table in tables.items():
         if name == "grid" and any(role_of(own.name) == "depth" for own in conditions):
             table = with_depth_like(table, sets)
         domain[name] = rows_meeting(table, [own for own in selection.conditions if find_column(table, own.name)])
-    if "strata" in domain:
-        sets = within_strata(sets, domain["strata"])
-    return replace(inputs, sets=sets, domain=domain, survey=None)
+
+    def within(sets: pd.DataFrame) -> pd.DataFrame:
+        return within_strata(sets, domain["strata"]) if "strata" in domain else sets
+
+    result = replace(inputs, domain=domain, survey=None)
+    if not is_split:
+        return replace(result, sets=within(sets))
+    arguments = inputs.survey, of_survey, inputs.fish, settings, lambda own: prepared_sets(within(own), settings)
+    return replace(result, categorise=partial(categorised, *arguments))
 
 
 def prepared_sets(sets: pd.DataFrame, settings: Settings) -> pd.DataFrame:

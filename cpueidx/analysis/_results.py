@@ -63,8 +63,10 @@ def files_of_fit(
     files: Mapping[str, str | bytes] | None = None,
 ) -> dict[str, str | bytes]:
     """The folder of results of any fitted estimator, with any further ``files``."""
-    tables = {"index": index.table, "covariance": index.covariance.rename_axis(columns=None).reset_index(), **tables}
-    tables |= estimator._tables(index)
+    own = estimator._tables(index)
+    if "covariance" not in own:
+        own["covariance"] = index.covariance.rename_axis(columns=None).reset_index()
+    tables = {"index": index.table, **tables, **own}
     learned = {name: getattr(estimator, f"{name}_") for name in _LEARNED if hasattr(estimator, f"{name}_")}
     checks = [*map(Check._make, estimator.checks_.to_numpy()), *index.checks]
     about = {**about, "aggregate": index.aggregate, **learned}

@@ -64,6 +64,13 @@ class Settings:
         "column. Repeatable.",
         "COLUMN=VALUE",
     )
+    category: str | None = _fit("Give an index for each age, length or species in this column.", "COLUMN")
+    ages: str | None = _fit("Give an index at age, from lengths and aged fish. The last is a plus group.", "0-6")
+    age_key: str | None = _fit("One key a year, or one by length and position. Default: pooled.", "pooled|smooth")
+    specimens: Path | None = _fit("A row for each fish, with its haul, length and any age.", "FILE")
+    lengths: Path | None = _fit("The measured fish, if the catches and the specimens are not those.", "FILE")
+    length_bins: str | None = _fit("Give an index at length. Lower edges in cm: 20,30,45 or 20-80:5.", "EDGES")
+    shared_fields: bool = _fit("Give all the categories' fields one range and SD.", None, False)
     model: str | None = _fit(
         "mem, mem1, mem2, hook-nb2, poisson, nb2, nb1, zinb, hurdle-nb2, censored-poisson, binomial, beta-binomial, "
         "tweedie, lognormal, student-t, delta-gamma, delta-lognormal, delta-gengamma, delta-gamma-mix, "

@@ -123,6 +123,8 @@ def _planned(analysis: AnalysisFile) -> Iterator[_Run]:
                 settings.barrier,
                 {name: value for name, value in settings.given("reader").items() if name not in OF_SELECTION},
                 settings.layers,
+                settings.lengths,
+                settings.specimens,
                 settings.fit and settings,
             ]
         )
@@ -205,6 +207,10 @@ def _received(run: _Run, outcome: Outcome[Results], out: Path | None, terminal: 
 def _compare_sensitivities(tables: list[tuple[_Run, pd.DataFrame]], out: Path) -> None:
     for group in dict.fromkeys(run.group for run, _ in tables):
         own = [(run, table) for run, table in tables if run.group == group]
-        if len(own) > 1:
+        if len(own) > 1 and any("category" in table for _, table in own):
+            remark(
+                "Runs by category are not overlaid. To compare their totals, give each total.csv to 'cpueidx compare'."
+            )
+        elif len(own) > 1:
             folder = replace(own[0][0], sensitivity="").folder
             write_comparison({run.sensitivity or "(base)": table for run, table in own}, out / folder)

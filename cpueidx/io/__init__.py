@@ -17,7 +17,7 @@ if TYPE_CHECKING:
         with_standard_names,
     )
     from ._docstrings import with_parameters
-    from ._headers import simplified
+    from ._headers import meaning_of, simplified
     from ._messages import (
         AnalysisWarning,
         Check,
@@ -39,6 +39,8 @@ if TYPE_CHECKING:
     from ._subset import read_conditions, rows_meeting
     from ._units import KM2_IN, KM_IN, catch_unit_of, effort_unit_of, names_a_weight, unit_in
     from ._values import faults, label, labels, numbers, require_complete, require_valid, row_labels, unclear_numbers
+    from .composition._categorised import Categorised, age_range, column_meant, require_ages_above, split_by_category
+    from .composition._measured import MeasuredFish, measured_fish
     from .domains._boundary import Boundary, as_boundary, edges_as_meant, read_boundary
     from .domains._grid import MAX_CELLS, as_grid, read_grid
     from .domains._layers import read_layers
@@ -61,10 +63,11 @@ if TYPE_CHECKING:
     from .results._export import export
     from .results._output import require_writable, to_csv, to_json, write_files, write_results
     from .results._results import FAILED_NOTE, RESULTS_VERSION, checksums_of, json_object, read_results, require_version
-    from .surveys._categories import of_one_category
+    from .surveys._categories import as_pooled, of_one_category
     from .surveys._check import check_survey
+    from .surveys._one_table import OneTable
     from .surveys._reader import Survey, SurveyReader, read_survey
-    from .surveys._recognising import names_a_rate, with_depth_like
+    from .surveys._recognising import names_a_rate, with_depth_like, with_recognised
     from .surveys._records import CatchSelection
     from .surveys._slips import find_slips
     from .surveys._survey import POSITIONS, as_sets, has_hook_condition, position_columns

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._bait_loss import BaitLoss
     from ._base import Estimator
     from ._catalogue import named_model
+    from ._categories import BY_DESIGN, CategoryCPUE, needs_whole_domain
     from ._choice import choose, choose_model
     from ._design_based import DesignBased
     from ._estimator import IndexEstimator
@@ -19,5 +20,6 @@ if TYPE_CHECKING:
     from ._saving import load, to_bytes
     from ._standardised import LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, ZeroInflatedCPUE
     from ._summary import natural_scale
+    from .ages._catch_at_age import catch_at_age, read_catch_at_age
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

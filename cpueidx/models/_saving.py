@@ -5,6 +5,7 @@ and bases), and what the search or the sampler found. Loading puts those back, a
 the stored log-likelihood.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,19 @@ _ESTIMATORS = (
 _OF_MOVEMENT = ("PreferenceCPUE", "SpatialPopulationModel")
 
 
-def to_bytes(estimator: Any) -> bytes:
+def saved_form(estimator: Any) -> dict[str, Any]:
     name = next(kind.__name__ for kind in type(estimator).__mro__ if kind.__name__ in _ESTIMATORS + _OF_MOVEMENT)
-    versions = {"format_version": SAVED_FIT_VERSION, "cpueidx_version": cpueidx.__version__}
-    return pack(versions | {"estimator": name, "state": estimator._state()})
+    return {"estimator": name, "state": estimator._state()}
+
+
+def from_saved_form(form: Mapping[str, Any]) -> Any:
+    if (name := form["estimator"]) not in _ESTIMATORS + _OF_MOVEMENT:
+        raise ValueError(f"{name} is no estimator")
+    return getattr(cpueidx.movement if name in _OF_MOVEMENT else cpueidx, name)._from_state(form["state"])
+
+
+def to_bytes(estimator: Any) -> bytes:
+    return pack({"format_version": SAVED_FIT_VERSION, "cpueidx_version": cpueidx.__version__} | saved_form(estimator))
 
 
 def save(estimator: Any, path: Source) -> None:
@@ -51,10 +61,10 @@ def load(path: Source) -> Any:
     path = Path(path, "model.cpueidx") if Path(path).is_dir() else path
     document, source = unpack(read_bytes(path), name_of(path)), name_of(path)
     require_version(document.get("format_version"), SAVED_FIT_VERSION, source)
-    if (name := document.get("estimator")) not in _ESTIMATORS + _OF_MOVEMENT:
+    if document.get("estimator") not in _ESTIMATORS + _OF_MOVEMENT:
         raise InputError(f"{source} holds an estimator that this cpueidx does not have. Upgrade cpueidx.")
     try:
         with holding_messages(), np.errstate(all="ignore"):
-            return getattr(cpueidx.movement if name in _OF_MOVEMENT else cpueidx, name)._from_state(document["state"])
+            return from_saved_form(document)
     except Exception as error:  # whatever a damaged or altered file leads to
         raise InputError(f"{source} is damaged, or was altered ({error}). Fit the model again.") from None

@@ -1,5 +1,6 @@
 """Maps of the stations, the predicted rate and its CV."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -116,7 +117,25 @@ def years_figure(fit: Observed, index: Index) -> Figure:
     """The prediction alone, small, for every year."""
     target = index.series.target
     assert target is not None
-    layers = {year: _predicted(target, index, year, with_se=False)[:2] for year in index.series.years}
+    titles = {year: f"{year}{'' if year in fit.years else ' (not sampled)'}" for year in index.series.years}
+    layers = {title: _predicted(target, index, year, with_se=False)[:2] for year, title in titles.items()}
+    return small_maps(fit, layers, target.rate_unit)
+
+
+def latest_map(observed: Observed, index: Index) -> tuple[int, np.ndarray, np.ndarray]:
+    """The last year with sets, and its positions with their rates over the mean: predicted, if there is a field."""
+    year, target = observed.years[-1], index.series.target
+    if observed.has_field and target and target.places.rows.positions is not None:
+        points, rates = _predicted(target, index, year, with_se=False)[:2]
+    else:
+        stations = Stations(observed)
+        own = stations.years == year
+        points, (rates,) = _by_position(stations.positions[own], observed.nominal_rates[stations.placed][own])
+    return year, points, rates / (np.nanmean(rates) or 1.0)
+
+
+def small_maps(fit: Observed, layers: Mapping[str, tuple[np.ndarray, np.ndarray]], unit: str) -> Figure:
+    """Positions with their rates under each title, on one scale."""
     every = np.concatenate([points for points, _ in layers.values()])
     to_axes, _, stretch = _view(fit, every)
     span = np.maximum(np.ptp(to_axes(every), axis=0), 0.1)
@@ -129,12 +148,12 @@ def years_figure(fit: Observed, index: Index) -> Figure:
     norm = _scale(np.concatenate([rate for _, rate in layers.values()]), True)
     for axes in grid.flat:
         axes.set_axis_off()
-    for axes, (year, (points, rate)) in zip(grid.flat, layers.items(), strict=False):
+    for axes, (title, (points, rate)) in zip(grid.flat, layers.items(), strict=False):
         area = _marker_area(to_axes(points), span, stretch, shape) * (3.0 / n_columns) ** 2
         dots = _draw(axes, to_axes(points), rate, norm, "viridis", area)
         axes.set_aspect(stretch)
-        axes.set_title(f"{year}{'' if year in fit.years else ' (not sampled)'}", pad=2)
-    _colour_bar(figure, dots, figure.add_axes((0.3, 0.5 / height, 0.4, 0.12 / height)), target.rate_unit)
+        axes.set_title(shortened(title), pad=2)
+    _colour_bar(figure, dots, figure.add_axes((0.3, 0.5 / height, 0.4, 0.12 / height)), unit)
     return figure
 
 

@@ -19,7 +19,7 @@ from .._messages import InputError, listed, warn
 from ..tables._reading import Source
 
 _RESULT = re.compile(
-    r"(index|covariance|regions|distribution|design_based|runs|observations|curves|profiles|parameters|partition|"
+    r"(index|covariance|total|catch_at_age|age_key|sources|regions|distribution|design_based|runs|observations|curves|profiles|parameters|partition|"
     r"final|quantities|scores|correlations|draws|simulated)\.csv|mode\.dat|"
     r"fit\.json|report\.html|model\.cpueidx|posterior\.nc|comparison\.(csv|html|png)|"
     r"diagnostics/(selection|cross_validation|residuals|dispersion|"

@@ -64,7 +64,8 @@ class OneTable:
         if (found := hauls_within(table, self.key)) is None:
             return None
         codes, is_named = found
-        categories = category_columns(table)
+        pooled = filter(None, (find_column(table, name) for name in selection.pool))
+        categories = list(dict.fromkeys([*category_columns(table), *pooled]))
         n_rows = table.groupby([codes, *categories], dropna=False, observed=True).size()
         if not self._needs_joining(n_rows, is_named, selection):
             return None

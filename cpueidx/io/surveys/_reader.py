@@ -18,7 +18,7 @@ from ..agencies._datras import is_exchange, read_exchange
 from ..agencies._iphc import is_setline, read_setline
 from ..tables._dates import DATE_ORDERS
 from ..tables._reading import Reading, Source, as_list
-from ..tables._table import only_table, read_tables
+from ..tables._table import only_table, read_table, read_tables
 from ._joining import joined
 from ._one_table import OneTable
 from ._recognising import amount_columns, names_a_rate, with_recognised
@@ -162,6 +162,11 @@ class SurveyReader:
 
     def read(self, path: Source | Sequence[Source], catches: Source | Sequence[Source] | None = None) -> Survey:
         return self.survey(*self.tables(path, catches))
+
+    def fish(self, path: Source) -> pd.DataFrame:
+        """A table of measured or aged fish."""
+        columns = {role: header for role, header in self.columns.items() if role in ("year", "station", "vessel")}
+        return read_table(path, (), WhereFound(columns), self.reading)
 
     def tables(self, path: Any, catches: Any) -> tuple[list[list[pd.DataFrame]], int]:
         """The tables in each file, and how many of the files are those of ``path``."""

@@ -93,6 +93,11 @@ class Records:
             _warn_of_unknown_kinds(catches, [find_column(catches, name) for name in allowed])
         return catches
 
+    def counted_in(self, sets: pd.DataFrame, selection: CatchSelection) -> pd.DataFrame:
+        """The catch records that were added up to make some of ``sets(selection)``."""
+        of_records = [own for own in selection.conditions if self._is_of_records(own.name)]
+        return replace(self, hauls=self.hauls.loc[sets.index]).selected(replace(selection, conditions=of_records))
+
     def _is_of_records(self, name: str) -> bool:
         column = find_column(self.catches, name)
         if not column or column in (*amount_columns(self.catches), *other_amounts(self.catches)):

@@ -1,0 +1,1 @@
+"""Catches by age, length or species, and the fish that were measured and aged."""

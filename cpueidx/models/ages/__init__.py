@@ -1,0 +1,1 @@
+"""From lengths and aged fish to catch at age."""

@@ -1,0 +1,101 @@
+"""The report on an index by age, length or species."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..index import Composition
+from ..io import Item, Sections, holding_messages, listed, position_columns, source_of
+from ._category_plots import bubble_figure, category_figure, cohort_figure, cohort_pairs
+from ._index_plots import index_figure
+from ._maps import latest_map, small_maps
+from ._method import method
+from ._page import Result, lines_by_reason
+
+_BERG = (
+    "Berg, C. W. and Kristensen, K. (2012). Spatial age-length key modelling using continuation ratio logits. "
+    "Fisheries Research 129-130."
+)
+_KEYS = {
+    "pooled": "Lengths were turned into ages by one key for each year, in classes of 1 cm.",
+    "smooth": (
+        "Lengths were turned into ages by continuation-ratio logits in length and position, fitted to each year with a "
+        "random intercept for each haul (Berg and Kristensen 2012)."
+    ),
+}
+
+
+def page(result: Result) -> tuple[str, str, Sections]:
+    estimator, index = result.subject, result.index
+    assert isinstance(index, Composition)
+    catches, observed = estimator._catches, estimator._first()._observed()
+    kind, years = catches.kind.replace("_", " in "), observed.years
+    paragraph, sources = method(observed, index.parts[catches.largest()])
+    paragraph += " The categories' errors are correlated as the hauls' influences on them are."
+    if catches.key is not None:
+        paragraph += f" {_KEYS[catches.key['key'].iloc[0]]} The key's error is in the standard errors."
+    sections: Sections = {
+        "Index": list(_index(index, kind)),
+        "Cohort consistency": list(_cohorts(index.table, catches.has_plus_group)) if kind == "age" else [],
+        "Maps": list(_maps(estimator, index, kind)),
+        "The age-length key": [] if catches.key is None else ["Lengths are in classes of 1 cm.", catches.key],
+        "Parameters": [estimator._description(), estimator.parameters_] if len(estimator.parameters_) else [],
+        "Rows left out": [lines_by_reason(estimator.left_out_) if len(estimator.left_out_) else "Every set was used."],
+        "Method": [paragraph, *sources, *([_BERG] if "Berg" in paragraph else [])],
+    }
+    title = f"Abundance index by {kind}, {years[0]}{f' to {years[-1]}' if len(years) > 1 else ''}"
+    return (
+        title,
+        f"{estimator.n_sets_:,} sets from {source_of(observed.sets)}; model {result.record['model']}.",
+        sections,
+    )
+
+
+def _index(index: Composition, kind: str) -> Iterator[Item]:
+    table = index.table
+    yield (
+        f"Proportions by {kind}. A bubble's area is its share of the year, and a cross is none.",
+        partial(bubble_figure, table, kind),
+    )
+    wide = table.pivot(index="year", columns="category", values="proportion")[table["category"].unique()]
+    sizes = table.groupby("year")["input_sample_size"].first()
+    yield wide.rename_axis(columns=None).assign(input_sample_size=sizes).reset_index(allow_duplicates=True)
+    yield "The input sample size is that of a multinomial sample with the same total variance."
+    caption = f"Each index ({index.series.unit}) with its 95% interval. The dashed line is the nominal rate, rescaled."
+    yield caption, partial(category_figure, table, kind)
+    yield "The sum over the categories, which is in total.csv.", partial(index_figure, index.total, None, False)
+    if len(noted := table.loc[table["note"] != "", ["category", "year", "note"]]):
+        yield noted.groupby(["category", "note"], sort=False)["year"].agg(partial(listed, n_max=12)).reset_index()
+
+
+def _cohorts(table: pd.DataFrame, has_plus_group: bool) -> Iterator[Item]:
+    if pairs := cohort_pairs(table, has_plus_group):
+        caption = (
+            "Each age against the next, a year on. A survey that follows cohorts has a high correlation of the logs."
+        )
+        yield caption, partial(cohort_figure, pairs)
+    else:
+        yield "No two ages have three pairs of consecutive years, so cohorts cannot be followed."
+
+
+def _maps(estimator: Any, index: Composition, kind: str) -> Iterator[Item]:
+    if not position_columns(estimator._catches.hauls):
+        yield "There is no map. The sets have no positions."
+        return
+    with holding_messages():
+        try:
+            layers = {
+                name: latest_map(estimator.estimators_[name]._observed(), own) for name, own in index.parts.items()
+            }
+        except ValueError as error:
+            yield f"There is no map. {error}"
+            return
+    year = next(iter(layers.values()))[0]
+    caption = (
+        f"Where each {kind} was in {year}, over its own mean: the model's prediction if it has a field, and otherwise "
+        "catch over effort. Grey crosses are zeros."
+    )
+    panels = {f"{kind} {name}": own[1:] for name, own in layers.items()}
+    yield caption, partial(small_maps, estimator._first()._observed(), panels, "Rate over its mean")
