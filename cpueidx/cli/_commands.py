@@ -136,7 +136,13 @@ def _option(help: str, metavar: str = "LABEL") -> Any:
 @app.command()
 def export(
     index: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results, or an index table.")],
-    format: Annotated[str, _option("ss3, casal2, jabba, spict, sam, spm, or covariance (of the logs).", "NAME")],
+    format: Annotated[
+        str,
+        _option(
+            "ss3, casal2, jabba, spict, sam, spm, covariance (of the logs), or at age sam-weights and sam-covariance.",
+            "NAME",
+        ),
+    ],
     out: Annotated[Path | None, _option("Also write each file to this folder.", "DIR")] = None,
     relative: Annotated[bool, typer.Option("--relative", help="Write the index scaled to a mean of 1.")] = False,
     add_cv: Annotated[float | None, _option("Add this CV in quadrature.", "CV")] = None,
@@ -163,6 +169,8 @@ def export(
     catchability: Annotated[str | None, _option("Casal2, SPM. Default: NAME_q.")] = None,
     layer: Annotated[str | None, _option("SPM: a categorical layer. Default: region.")] = None,
     area: Annotated[str | None, _option("SPM: the layer's value. Default: All.")] = None,
+    kind: Annotated[str | None, _option("What the categories are, if the index does not say.", "age|length")] = None,
+    sexes: Annotated[int | None, _option("SS3's compositions: the model's sexes. Default: 1.", "1|2")] = None,
     unsampled_years: Annotated[
         bool, typer.Option("--unsampled-years", help="Also write the model's prediction for years with no sets.")
     ] = False,

@@ -49,6 +49,11 @@ class Observations:
         """In years, with their fractions."""
         return in_years(self.years) + self.timing / self.steps_a_year
 
+    @property
+    def window(self) -> str:
+        """For SAM: the survey's start and end."""
+        return f"{max(self.timing - 0.05, 0.0):g} {min(self.timing + 0.05, 1.0):g}"
+
     def by_step(self) -> list["Observations"]:
         """A yearly series for each quarter or month, as programs that have one observation a year need."""
         if self.steps_a_year == 1:
@@ -166,9 +171,8 @@ def _sam(o: Observations) -> Files:
 
 
 def _sam_fleet(o: Observations) -> list[str]:
-    window = f"{max(o.timing - 0.05, 0.0):g} {min(o.timing + 0.05, 1.0):g}"
     rows = [f"1 {value}" for value in o.every_year(o.values, "-1")]
-    fleet = [o.name, f"{o.calendar[0]} {o.calendar[-1]}", f"1 1 {window}", "-1 -1", *rows]
+    fleet = [o.name, f"{o.calendar[0]} {o.calendar[-1]}", f"1 1 {o.window}", "-1 -1", *rows]
     weights = ", ".join(o.every_year(o.log_se**-2.0, "NA"))
     remark(
         f"SAM's file holds no errors. Attach these weights, 1 / log_se^2, in R, and set keyBiomassTreat to suit "

@@ -1,7 +1,7 @@
 """From an index table to an assessment program's input."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from .._units import KG_IN
 from .._values import numbers
 from ..tables._reading import Source, as_list
 from ._assessment_formats import FORMATS, Observations
+from ._composition_formats import COMPOSITION_FORMATS, Compositions
 from ._output import write_files
 from ._results import FAILED_NOTE, Stored, read_results, require_index_table
 
@@ -41,6 +42,8 @@ def export(
     area: str = "All",
     unsampled_years: bool = False,
     step_proportion: float | None = None,
+    kind: str | None = None,
+    sexes: int = 1,
 ) -> str:
     """The text that an assessment program reads, from an index table or a folder of results.
 
@@ -50,8 +53,9 @@ def export(
     ----------
     index : pandas.DataFrame or path
         An index table, or a folder that ``--out`` wrote.
-    format : {"ss3", "casal2", "jabba", "spict", "sam", "spm", "covariance"}
-        The last is the covariance of the logs between years.
+    format : {"ss3", "casal2", "jabba", "spict", "sam", "spm", "covariance", "sam-weights", "sam-covariance"}
+        ``"covariance"`` is that of the logs. An index by category gives SS3's compositions, Casal2's proportions at age
+        or SAM's matrix at age; the last two formats are R code that attaches its errors to that matrix.
     out : path, optional
         A folder in which to write each file too.
     covariance : pandas.DataFrame, optional
@@ -81,30 +85,45 @@ def export(
     step_proportion : float, optional
         For Casal2 and SPM: the share of that time step's mortality that comes before the index, from 0 to 1.
         The default is ``timing``, which is right only if the time step is the whole period.
+    kind : {"age", "length"}, optional
+        What the categories are, if the index does not say.
+    sexes : {1, 2}, default 1
+        For SS3's compositions: how many sexes the model has.
 
     Returns
     -------
     str
         The text of each file. JABBA's two tables are parted by a blank line.
     """
-    require_choice("--format", format, FORMATS)
-    stored = (
-        Stored(require_index_table(index), covariance, {}) if isinstance(index, pd.DataFrame) else read_results(index)
-    )
+    require_choice("--format", format, FORMATS | COMPOSITION_FORMATS)
+    if isinstance(index, pd.DataFrame):
+        stored = Stored(require_index_table(index, by_category=True), covariance, index.attrs)
+    else:
+        stored = read_results(index, by_category=True)
+    by_category = "category" in stored.table
+    if format not in (COMPOSITION_FORMATS if by_category else FORMATS):
+        remedy = "Export the folder's total.csv." if by_category else "Use --format sam, which prints its weights."
+        raise InputError(
+            f"The format {format} is not for an index {'by' if by_category else 'with no'} category. {remedy}"
+        )
+    if by_category and (relative or ((add_cv or min_cv) and format in ("ss3", "casal2"))):
+        raise InputError("An index by category is not made --relative, and compositions have no CV to change.")
     if not (
         0 <= add_cv < np.inf and 0 <= min_cv < np.inf and 0 <= timing < 1 and 1 <= fleet <= (n_fleets or fleet) <= 9999
     ):
         raise InputError("CVs must be zero or more, --timing from 0 to below 1, and --fleet from 1 to --n-fleets.")
     if step_proportion is not None and not (0 <= step_proportion <= 1 and format in ("casal2", "spm")):
         raise InputError("--step-proportion must be from 0 to 1, and is for Casal2 and SPM. The others take --timing.")
-    table = _usable_years(stored.table, first_year, last_year, unsampled_years)
+    table = _usable_years(
+        _best_of_each_year(stored.table) if by_category else stored.table, first_year, last_year, unsampled_years
+    )
     years, values = table["year"].to_numpy(), numbers(table, "relative" if relative else "estimate")
     own = numbers(table, "relative_se") / values if relative else numbers(table, "log_se")
     cv = np.maximum(np.hypot(np.sqrt(np.expm1(own**2)), add_cv), min_cv)
     if not (cv > 0).all():
         raise InputError("A relative index of one year has no error. Leave out --relative, or give --min-cv.")
     log_se = np.sqrt(np.log1p(cv**2))
-    log_covariance = _log_covariance(stored, years, relative)
+    log_covariance = None if by_category else _log_covariance(stored, years, relative)
     if log_covariance is not None:
         np.fill_diagonal(log_covariance, log_se**2)
 
@@ -136,11 +155,41 @@ def export(
         selectivities=selectivities * (len(categories) // len(selectivities)),
         **{key: _label(f"--{key.replace('_', '-')}", label) for key, label in labels.items()},
     )
-    files = {file: "\n".join(lines) + "\n" for file, lines in FORMATS[format](observations).items()}
+    if by_category:
+        lines = COMPOSITION_FORMATS[format](_compositions(stored, observations, add_cv, min_cv, kind, sexes))
+    else:
+        lines = FORMATS[format](observations)
+    files = {file: "\n".join(own) + "\n" for file, own in lines.items()}
     if out is not None:
         write_files(out, files)
         remark(f"Wrote {listed(files)} to {out}.")
     return "\n".join(files.values())
+
+
+def _best_of_each_year(table: pd.DataFrame) -> pd.DataFrame:
+    """The row of each year's largest category, which decides whether the year is written; with all the year's notes."""
+    best = table.sort_values("estimate", ascending=False).drop_duplicates("year").sort_values("year")
+    return best.assign(note=table.groupby("year")["note"].agg("; ".join).to_numpy())
+
+
+def _compositions(
+    stored: Stored, about: Observations, add_cv: float, min_cv: float, kind: str | None, sexes: int
+) -> Compositions:
+    require_choice("--kind", kind or "age", ("age", "length"))
+    require_choice("--sexes", sexes, (1, 2))
+    table = stored.table[stored.table["year"].isin(about.years)]
+    labels, estimates = pd.MultiIndex.from_frame(table[["category", "year"]]), numbers(table, "estimate")
+    log_se = numbers(table, "log_se")
+    matrix = np.where(np.isnan(np.outer(log_se, log_se)), np.nan, 0.0)
+    if stored.covariance is not None:
+        given = stored.covariance.reindex(index=labels, columns=labels).to_numpy(float)
+        matrix += given / np.outer(*[np.where(estimates > 0, estimates, np.nan)] * 2)
+    np.fill_diagonal(matrix, np.log1p(np.maximum(np.expm1(log_se**2) + add_cv**2, min_cv**2)))
+    said = stored.fit.get("category")
+    said = said if isinstance(said, Mapping) else {}
+    kind = kind or str(said.get("kind", ""))
+    has_covariance, has_plus_group = stored.covariance is not None, bool(said.get("plus_group", True))
+    return Compositions(table, pd.DataFrame(matrix, labels, labels), has_covariance, kind, has_plus_group, sexes, about)
 
 
 def _usable_years(
