@@ -18,7 +18,7 @@ from ..surveys._records import CatchSelection, Records, with_hauls
 _KEY = ("Survey", "Year", "Quarter", "Country", "Ship", "Gear", "StNo", "HaulNo")
 _FIELDS = {
     "RecordType": "RecordHeader",
-    **dict.fromkeys(("Survey", "Year", "Quarter", "Country", "Gear", "Month", "Day", "DataType"), ""),
+    **dict.fromkeys(("Survey", "Year", "Quarter", "Country", "Gear", "Month", "Day", "DataType", "AreaCode"), ""),
     "Ship": "Platform",
     "StNo": "StationName",
     "HaulNo": "HaulNumber",
@@ -287,7 +287,16 @@ def _specimens(ages: pd.DataFrame, worms: dict[float, float], haul_rows: np.ndar
     ages = ages.assign(**{HAUL: haul_rows})
     counts = "CANoAtLngt" if "CANoAtLngt" in ages else "HLNoAtLngt"  # the newest files name the two alike
     columns = {"year": "Year", "quarter": "Quarter", "age": "AgeRings", "n_fish": counts}
-    return _by_length(ages, worms).assign(**{name: numbers(ages, own) for name, own in columns.items() if own in ages})
+    values = {name: numbers(ages, own) for name, own in columns.items() if own in ages}
+    return _by_length(ages, worms).assign(**values, **_centres(ages) if "AreaCode" in ages else {})
+
+
+def _centres(ages: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Of each fish's area, if that is a rectangle."""
+    parts = pd.Series(_letters(ages, "AreaCode")).str.extract(r"^(\d\d)([B-HJ-M])(\d)$")
+    tens = parts[1].map({letter: number for number, letter in enumerate("ABCDEFGHJKLM")}).astype(float)
+    longitude, latitude = 10.0 * tens + parts[2].astype(float) - 49.5, 35.75 + parts[0].astype(float) / 2.0
+    return {"longitude": longitude.to_numpy(), "latitude": latitude.to_numpy()}
 
 
 def _require_one_kind_of_code(catches: pd.DataFrame, marked: np.ndarray, hauls: pd.DataFrame, name: str) -> None:

@@ -24,6 +24,7 @@ from ..surveys._one_table import OneTable
 from ..surveys._reader import Survey
 from ..surveys._recognising import amount_columns, names_a_rate, other_amounts
 from ..surveys._records import CatchSelection, Records
+from ..surveys._survey import position_columns
 from ._categorised import MAX_CATEGORIES, Categorised, as_records
 from ._length_units import require_one_length_unit
 
@@ -36,8 +37,8 @@ _CM_IN = {"cm": 1.0, "mm": 0.1}
 class MeasuredFish:
     """``lengths`` has ``haul``, a place among the ``hauls``, with ``length`` in cm and the raised ``number``.
 
-    ``aged`` has ``haul`` (-1 if it is unknown), ``year``, ``length``, ``age`` and ``number``. ``column`` is the hauls'
-    catch.
+    ``aged`` has ``haul`` (-1 if it is unknown), ``year``, ``length``, ``age``, ``number`` and any position of its own.
+    ``column`` is the hauls' catch.
     """
 
     hauls: pd.DataFrame
@@ -283,6 +284,8 @@ def _aged(specimens: pd.DataFrame, hauls: pd.DataFrame, every_haul: pd.DataFrame
     fish, years = _fish(specimens, hauls, _headed(specimens, _COUNT)), numbers(hauls, "year")
     own_years = numbers(specimens, "year") if "year" in specimens else np.nan
     fish = fish.assign(age=numbers(specimens, column), year=np.where(fish["haul"] >= 0, years[fish["haul"]], own_years))
+    if axes := [axis for axis in position_columns(hauls) if axis in specimens]:
+        fish = fish.assign(**{axis: numbers(specimens, axis) for axis in axes})
     is_deselected = (fish["haul"] < 0) & specimens[HAUL].isin(every_haul.index)
     fish = fish[fish["age"].notna() & ~is_deselected & (fish["number"] != 0)]
     if (incomplete := fish[["length", "year", "number"]].isna().any(axis=1)).any():

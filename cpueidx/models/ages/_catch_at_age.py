@@ -25,7 +25,6 @@ from ...io import (
     require_choice,
     require_complete,
     require_valid,
-    rows_of,
     say,
     source_of,
     warn,
@@ -136,25 +135,24 @@ def _of_year(
 def _with_positions(
     hauls: pd.DataFrame, lengths: pd.DataFrame, aged: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    if (lone := (aged["haul"] < 0).to_numpy()).any():
-        warn(
-            f"With no valid haul, and so no position, the aged fish in {rows_of(aged, lone, 5)} of {source_of(aged)} "
-            f"are "
-            "left out of the smooth key. --age-key pooled would use them."
-        )
-        aged = aged[~lone]
-    if not (axes := position_columns(hauls)):
-        warn("The hauls have no positions, so the smooth key is by length and haul alone.")
+    """In km. An aged fish with no haul has its own position, if any, and those at one position count as a haul."""
+    if not (axes := list(position_columns(hauls))):
+        warn("The hauls have no positions, so the smooth key is by length alone.")
         return lengths, aged
-    caught = hauls.iloc[np.union1d(lengths["haul"], aged["haul"])]
+    caught = hauls.iloc[np.setdiff1d(np.union1d(lengths["haul"], aged["haul"]), [-1])]
     require_valid(caught, axes)
     require_complete(caught, axes, "A smooth key needs it: fill it in, or use --age-key pooled.")
-    positions = np.full((len(hauls), 2), np.nan)
-    positions[hauls.index.get_indexer(caught.index)] = Coordinates.for_sets(caught, None).positions(caught)
-    lengths, aged = (
-        own.assign(east=positions[own["haul"], 0], north=positions[own["haul"], 1]) for own in (lengths, aged)
-    )
-    return lengths, aged
+    coordinates, positions = Coordinates.for_sets(caught, None), np.full((len(hauls) + 1, 2), np.nan)
+    positions[hauls.index.get_indexer(caught.index)] = coordinates.positions(caught)
+    of_lengths, of_aged, groups = positions[lengths["haul"]], positions[aged["haul"]], aged["haul"].to_numpy().copy()
+    if (own := (groups < 0) & aged.reindex(columns=axes).notna().all(axis=1).to_numpy()).any():
+        remark(
+            f"The {aged['number'][own].sum():,.0f} aged fish with an area but no valid haul are placed at its centre."
+        )
+        of_aged[own] = coordinates.positions(aged[own])
+        groups[own] = len(hauls) + np.unique(of_aged[own], axis=0, return_inverse=True)[1]
+    lengths = lengths.assign(east=of_lengths[:, 0], north=of_lengths[:, 1])
+    return lengths, aged.assign(haul=groups, east=of_aged[:, 0], north=of_aged[:, 1])
 
 
 def _coverage(year: int, lengths: pd.DataFrame, aged: pd.DataFrame) -> dict[str, Any]:
