@@ -125,11 +125,14 @@ def _covariances(
 
 
 def _widened(table: pd.DataFrame, covariance: np.ndarray) -> pd.DataFrame:
-    """With a larger covariance. Each end of an interval moves out in proportion, on the log scale."""
+    """With a larger covariance. What is added joins each end of an interval in quadrature, on the log scale."""
     estimates = table["estimate"].to_numpy()
     series = Series(list(table["year"]), estimates, covariance, "")
     sampled = table.set_index("year").query("n_sets > 0")
     wider = index_table(series, sampled, {})[0]
-    power = (wider["se"] / table["se"]).to_numpy()
-    ends = {end: estimates * (table[end] / estimates) ** power for end in ("lower", "upper")}
+    added = (1.96 / estimates.clip(1e-300)) * np.sqrt(np.maximum(wider["se"] ** 2 - table["se"] ** 2, 0.0))
+    ends = {
+        end: estimates * np.exp(sign * np.hypot(np.log(table[end] / estimates), added))
+        for end, sign in (("lower", -1.0), ("upper", 1.0))
+    }
     return table.assign(**{name: wider[name] for name in ("se", "log_se", "cv", "relative_se")}, **ends)

@@ -25,7 +25,7 @@ def require_one_length_unit(
         ratio = aged["length"] / aged.groupby("age")["length"].transform("median")
         is_odd = ((ratio > _FAR) | (ratio < 1 / _FAR)).to_numpy() & (aged["age"] > 0).to_numpy()
         sound = aged["length"][~is_odd]
-        suspects += [
+        suspects[:0] = [
             (aged, is_odd, "is far from the usual length at that age"),
             (measured, (measured["length"] > _TOO_LONG * sound.max()).to_numpy(), "is far above any aged fish"),
             (
