@@ -20,7 +20,6 @@ from ..io import (
     remark,
     require_choice,
     resolve_column,
-    say,
     warn,
 )
 from ..models import (
@@ -131,11 +130,8 @@ def _by_category(
         settings = replace(settings, aggregate="rates")
     with holding_messages() as messages:
         first, diagnostics = _fitted(catches.sets(catches.largest()), for_fields, settings)
-    for message in messages:
-        is_own = message.kind == "check"
-        say(message._replace(text=f"[{catches.kind} {catches.largest()}] {message.text}") if is_own else message)
     estimator = CategoryCPUE(first, category=settings.category or catches.kind, shared_fields=settings.shared_fields)
-    return estimator._fit_like(catches, first), diagnostics
+    return estimator._fit_like(catches, first, messages), diagnostics
 
 
 def _joint(sets: pd.DataFrame, settings: Settings) -> tuple[str, IndexEstimator]:

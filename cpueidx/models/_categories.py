@@ -1,7 +1,7 @@
 """An index for each age, length or species."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any, Self, TypeVar, cast
@@ -23,13 +23,14 @@ from ..index import (
     is_of_place,
     set_influence,
 )
-from ..inference import run_batch
+from ..inference import Outcome, run_batch
 from ..io import (
     FAILED_NOTE,
     CatchSelection,
     Categorised,
     Check,
     InputError,
+    Message,
     OneTable,
     Survey,
     announce,
@@ -120,11 +121,15 @@ class CategoryCPUE(Estimator):
             table = with_recognised(as_sets(X)).reset_index(drop=True)
             X = split_by_category(Survey(OneTable(table), None, []), CatchSelection(), self.category)
         sets = X.sets(X.largest())
-        if self.estimator is not None:
-            return self._fit_like(X, clone(self.estimator).fit(sets))
-        if needs_whole_domain(X):
-            remark(BY_DESIGN)
-        return self._fit_like(X, DesignBased().fit(sets) if needs_whole_domain(X) else choose_model(sets))
+        with holding_messages() as messages:
+            if self.estimator is not None:
+                first = clone(self.estimator).fit(sets)
+            elif needs_whole_domain(X):
+                remark(BY_DESIGN)
+                first = DesignBased().fit(sets)
+            else:
+                first = choose_model(sets)
+        return self._fit_like(X, first, messages)
 
     def index(self, grid: Any = None, *, return_covariance: bool = False, **options: Any) -> Any:
         """Each category's annual index.
@@ -148,25 +153,38 @@ class CategoryCPUE(Estimator):
         index.table.attrs["category"] = self._about()["category"]
         return (index.table, index.covariance) if return_covariance else index.table
 
-    def _fit_like(self, catches: Categorised, first: IndexEstimator) -> Self:
-        """``first`` is fitted to the largest category, and settles the formula and the mesh."""
+    def _fit_like(self, catches: Categorised, first: IndexEstimator, messages: Sequence[Message]) -> Self:
+        """``first`` was fitted to the largest category, with these ``messages``. It settles the formula and mesh."""
         self._catches, largest, observed = catches, catches.largest(), first._observed()
+        split, response = catches.amounts[largest], observed.responses[0]
+        if response not in split and catches.hauls.index.isin(split.index).all():
+            raise InputError(
+                f"The model is of {header_of(observed.sets, response)}, which is not split by {catches.kind}. Put "
+                f"{header_of(observed.sets, split.columns[0])} on the left side of the formula."
+            )
         caught = [name for name, own in catches.amounts.items() if name == largest or (own > 0).any(axis=None)]
         if never := [name for name in catches.amounts if name not in caught]:
             remark(f"No haul caught {catches.kind} {listed(never, 20)}, so the index is zero there.")
         usual = observed.without_domain if isinstance(observed, Fit) else None
         jobs = {name: partial(_fitted, first._unfitted_copy(), catches.sets(name), usual) for name in caught}
-        others = self._each({name: job for name, job in jobs.items() if name != largest}, "Categories")
-        self.estimators_: dict[str, IndexEstimator] = {name: others.get(name, first) for name in caught}
+        for message in (message for message in messages if message.kind == "remark"):
+            say(message)
+        self.estimators_: dict[str, IndexEstimator] = self._each(
+            jobs, "Categories", {largest: Outcome(first, "", [*messages])}
+        )
         if self.shared_fields:
             fixed = _shared_field_parameters(self.estimators_)
             jobs = {name: partial(_with_fixed, own, fixed) for name, own in self.estimators_.items()}
             self.estimators_ = self._each(jobs, "Categories with shared fields")
         return self._published()
 
-    def _each(self, jobs: Mapping[str, Callable[[], T]], title: str) -> dict[str, T]:
+    def _each(
+        self, jobs: Mapping[str, Callable[[], T]], title: str, done: Mapping[str, Outcome[T]] | None = None
+    ) -> dict[str, T]:
         """A message is said once, with the categories that it is about unless that is all of them."""
-        outcomes, about = dict(zip(jobs, run_batch(list(jobs.values()), title), strict=True)), defaultdict(list)
+        left = [name for name in jobs if name not in (done or {})]
+        found = dict(zip(left, run_batch([jobs[name] for name in left], title), strict=True)) | dict(done or {})
+        outcomes, about = {name: found[name] for name in jobs}, defaultdict(list)
         for name, outcome in outcomes.items():
             for message in dict.fromkeys(outcome.messages):
                 about[message].append(name)

@@ -1,8 +1,9 @@
 """One index from several surveys or fleets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +11,10 @@ import pandas as pd
 
 from ..diagnostics import source_checks, source_table
 from ..families import SOURCE_MODELS, joint_family
-from ..fitting import Fit, Measure, Model, build_model, default_response, plain_formula, resolved_columns
+from ..fitting import Fit, Measure, Model, RateUnits, build_model, default_response, plain_formula, resolved_columns
 from ..formula import CONSTANT, Formula, Node, Response, is_factor
 from ..index import AGGREGATIONS, Finding, Index, with_notes
 from ..io import (
-    Check,
     InputError,
     announce,
     complaint,
@@ -105,8 +105,11 @@ class JointCPUE(StandardisedCPUE):
         self._store(locals())
 
     def _with_response(self, sets: pd.DataFrame, y: Any) -> pd.DataFrame:
-        """A source that records no effort at all has one unit in each set."""
+        """A source that records no effort has one unit in each set, and no one file's header names others' units."""
         sets = super()._with_response(sets, y)
+        if (mixed := sets.attrs.get("mixed_units")) and not self.formula:
+            sets = sets.copy(deep=False)
+            sets.attrs["headers"] = {role: own for role, own in sets.attrs["headers"].items() if role not in mixed}
         if "effort" in sets:
             sources = row_labels(sets[resolve_column(sets, self.source, "--source")])
             lacking = ~pd.Index(sources).isin(sources[sets["effort"].notna()]) & pd.notna(sources)
@@ -151,10 +154,7 @@ class JointCPUE(StandardisedCPUE):
                 f"{header} of {source_of(sets)} has {counted(len(sources), 'value')} among the sets with a catch "
                 f"recorded, and --source needs 2 to {MAX_SOURCES}. Name another column, or leave it out."
             )
-        given = {label(source): model for source, model in (self.source_model or {}).items()}
-        for source in [*given, *([] if self.reference_source is None else [label(self.reference_source)])]:
-            if source not in sources:
-                raise InputError(f"{header} of {source_of(sets)} has no source {source!r}. {nearest(source, sources)}")
+        given = {_source_named(name, sources, sets, header): model for name, model in (self.source_model or {}).items()}
         models, merits = {}, {}
         for code, source in enumerate(sources):
             own = y[codes == code]
@@ -165,7 +165,9 @@ class JointCPUE(StandardisedCPUE):
             require_choice(f"The model of {source}", models[source], SOURCE_MODELS)
             n_years = sets["year"][codes == code].nunique() if "year" in sets else 1
             merits[source] = (models[source] != "binomial", n_years, len(own))
-        first = max(sources, key=merits.__getitem__) if self.reference_source is None else label(self.reference_source)
+        first = max(sources, key=merits.__getitem__)
+        if self.reference_source is not None:
+            first = _source_named(self.reference_source, sources, sets, header)
         return {first: models[first]} | models
 
     def _codes(self, sets: pd.DataFrame) -> np.ndarray:
@@ -188,6 +190,9 @@ class JointCPUE(StandardisedCPUE):
         """The nominal rate and any design-based index are those of the source that sets the scale."""
         measure = super()._measure(model, sets)
         self._catch_and_effort = measure.tallies
+        if sets.attrs.get("mixed_units"):
+            unit = f"catch of {next(iter(self._models))}"
+            measure = replace(measure, unit=unit, pooled_unit=f"{unit} per unit of effort", units=RateUnits())
         return replace(measure, tallies=partial(_of_source, measure.tallies, self._column, next(iter(self._models))))
 
     def _simulated(
@@ -209,15 +214,18 @@ class JointCPUE(StandardisedCPUE):
     def _annual_index(self, **options: Any) -> Index:
         sets, first, reference = self._observed().sets, next(iter(self._models)), dict(options.get("reference") or {})
         for name in [name for name in reference if find_column(sets, name) == self._column]:
-            if label(reference.pop(name)) != first:
+            if _source_named(reference.pop(name), list(self._models), sets, repr(name)) != first:
                 raise InputError(f"The fit has the scale of {first}. For another, fit again with it as the reference.")
         aggregation = AGGREGATIONS.get(options.get("aggregate") or "")
         if aggregation and not aggregation.needs_fit:
             raise InputError("A design-based index cannot join sources. Leave out --aggregate, or --subset one source.")
         index = super()._annual_index(**options | {"reference": reference | {self._column: first}})
-        doubts = [own.check for own in self.checks_.itertuples() if "sources'" in own.check and own.status != "passed"]
-        notes = [dict.fromkeys(index.table["year"], f"see the check of {doubt}") for doubt in doubts]
-        return replace(index, table=with_notes(index.table, [Finding(Check("", "", ""), own) for own in notes]))
+        findings = [
+            Finding.of(check, status, detail, dict.fromkeys(index.table["year"], f"see the check of {check}"))
+            for check, status, detail in self.checks_.itertuples(index=False)
+            if check.startswith("the sources'")
+        ]
+        return replace(index, table=with_notes(index.table, findings))
 
     def _defaults_chosen(self) -> dict[str, Any]:
         return {"formula": self.formula_, "source_model": self._models, "reference_source": next(iter(self._models))}
@@ -245,3 +253,13 @@ def _of_source(
     tallies: Callable[[pd.DataFrame], np.ndarray], column: str, source: str, sets: pd.DataFrame
 ) -> np.ndarray:
     return tallies(sets) * (row_labels(sets[column]) == source)
+
+
+def _source_named(name: object, sources: Sequence[str], sets: pd.DataFrame, header: str) -> str:
+    """A source that is a file may be named without its folder or its ending."""
+    alike = [source for source in sources if label(name) in (Path(source).name, Path(source).stem)]
+    if label(name) not in sources and len(alike) != 1:
+        raise InputError(
+            f"{header} of {source_of(sets)} has no source {label(name)!r}. {nearest(label(name), sources)}"
+        )
+    return label(name) if label(name) in sources else alike[0]

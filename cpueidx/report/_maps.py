@@ -43,11 +43,18 @@ def year_maps(observed: Observed, index: Index) -> list[YearMap]:
     years, maps = np.unique(stations.years), []
     for year in map(int, np.unique(years[np.linspace(len(years) - 1, 0, MAX_YEARS).round().astype(int)])):
         own = np.flatnonzero(stations.years == year)
+        own = own[effort[own] > 0] if effort[own].any() else own  # only one of several sources has a nominal rate
         own = own[:: 1 + len(own) // _MAX_MAPPED]
         sites, (caught, fished) = _by_position(stations.positions[own], catch[own], effort[own])
         predicted = _predicted(target, index, year, with_se=True) if target else (sites[:0], caught[:0], caught[:0])
         maps.append(
-            YearMap(year, sites, caught / np.maximum(fished, 1e-300), *predicted, target.rate_unit if target else "")
+            YearMap(
+                year,
+                sites,
+                caught / np.where(fished > 0, fished, np.nan),
+                *predicted,
+                target.rate_unit if target else "",
+            )
         )
     return maps
 

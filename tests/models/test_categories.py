@@ -102,6 +102,7 @@ def test_pollock_proportions_are_near_vasts():
     assert gaps.mean(axis=None) < 0.005 and gaps.max(axis=None) < 0.06
 
 
+@pytest.mark.slow
 def test_the_smooth_key_follows_growth_that_varies_in_space():
     files = {"catches": COD / "catches.csv", "lengths": COD / "lengths.csv", "specimens": COD / "ages.csv"}
     catches = cpueidx.read_catch_at_age(COD / "hauls.csv", **files, ages="1-5", age_key="smooth", subset="year>=2023")
@@ -137,6 +138,13 @@ def test_specimens_are_raised_and_keyed_as_by_hand(small):
     )
     in_mm = pd.read_csv(io.StringIO(FISH)).eval("length_mm = 10 * length_cm").drop(columns="length_cm")
     assert_allclose(small("--ages", "1-3", fish=in_mm.to_csv(index=False)).table["estimate"], run.table["estimate"])
+
+
+def test_a_formula_is_of_the_catch_at_age_under_either_name_and_not_of_another_column(small):
+    hauls = "haul,year,number,weight_kg\n1,2020,20,9\n2,2020,8,7\n3,2020,0,0\n"
+    flags, fish = ("--ages", "1-3", "--model", "poisson", "--formula"), FISH.split("4,10")[0]
+    assert_allclose(small(*flags, "number ~ 1", hauls=hauls, fish=fish).table["estimate"], np.array([17, 7, 4]) / 3)
+    assert "is not split by age" in small(*flags, "weight_kg ~ 1", hauls=hauls, fish=fish).stderr
 
 
 def test_the_keys_error_is_the_binomial_one_when_the_hauls_are_alike(small):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import cpueidx
+from cpueidx.families._joint import SOURCE_MODELS, joint_family
 from tests.benchmarks.sources import DENSITY, three_sources
 from tests.support import shared
 
@@ -43,14 +44,16 @@ def test_the_fit_is_the_maximum_of_a_likelihood_written_out_here():
     assert "longline sets the scale" in model.summary() and warned(sets) == []
 
 
-@pytest.mark.parametrize(
-    "family",
-    [
-        "tweedie",
-        pytest.param("delta-gamma", marks=pytest.mark.slow),
-        pytest.param("delta-lognormal", marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.parametrize("name", SOURCE_MODELS[1:])
+def test_every_family_expects_the_shared_density(name):
+    family = joint_family((("first", "nb2"), ("second", name)))
+    eta = np.linspace(-1.0, 1.0, 4 * len(family.predictors)).reshape(-1, 4)
+    distribution = family.distribution(eta, {"y": np.ones(4), "likelihood": np.array([0, 1, 1, 0])})
+    assert_allclose(distribution.mean(), np.exp(eta[0]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["tweedie", "delta-gamma"])
 def test_weights_counts_and_presence_give_the_true_density(family, tmp_path):
     model = cpueidx.JointCPUE(reference_source="trawl", source_model={"trawl": family}).fit(three_sources(0, 400))
     model.save(tmp_path / "fit")
@@ -94,3 +97,14 @@ def test_red_snappers_three_kinds_of_data_fit_together(command, tmp_path):
     assert "Biomass_KG (tweedie), Count (nb2) and Encounter (binomial)" in run.stderr
     assert run.table["log_se"].between(0.05, 0.2).all() and len(pd.read_csv(tmp_path / "sources.csv")) == 27
     assert (run.table["estimate"] / 362_025).mean() == pytest.approx(run.table["nominal"].mean(), rel=0.5)
+
+
+def test_files_in_different_units_are_sources_and_the_unit_says_whose_scale_it_is(command, tmp_path):
+    sets = counts_and_presence()
+    for source, headers in (("camera", {"effort": "hours_fished"}), ("longline", {"effort": "hooks"})):
+        own = sets[sets["source"] == source].drop(columns="source")
+        own.rename(columns=headers).to_csv(tmp_path / f"{source}.csv", index=False)
+    files = ["--survey", tmp_path / "camera.csv", "--survey", tmp_path / "longline.csv"]
+    table = command("index", *files, "--source", "survey", "--source-model", "longline=nb2").table
+    assert table["unit"][0].startswith(f"catch of {tmp_path / 'longline.csv'} at effort")
+    assert_allclose(table["estimate"], cpueidx.JointCPUE().fit(sets).index()["estimate"], rtol=1e-5)

@@ -44,6 +44,7 @@ _FIELDS = {
     "HLNoAtLngt": "NumberAtLength",
     "AgeRings": "Age IndividualAge",
     "CANoAtLngt": "NoAtALK",
+    "PlusGr": "AgePlusGroup",
 }
 """Each field, with its older and newer names."""
 _NAMES = {simplified(other): name for name, others in _FIELDS.items() for other in (name, *others.split())}
@@ -288,6 +289,8 @@ def _specimens(ages: pd.DataFrame, worms: dict[float, float], haul_rows: np.ndar
     counts = "CANoAtLngt" if "CANoAtLngt" in ages else "HLNoAtLngt"  # the newest files name the two alike
     columns = {"year": "Year", "quarter": "Quarter", "age": "AgeRings", "n_fish": counts}
     values = {name: numbers(ages, own) for name, own in columns.items() if own in ages}
+    if "PlusGr" in ages:
+        values["is_plus"] = _letters(ages, "PlusGr") == "+"
     return _by_length(ages, worms).assign(**values, **_centres(ages) if "AreaCode" in ages else {})
 
 

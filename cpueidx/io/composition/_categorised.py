@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._columns import find_column, require_columns, resolve_column
-from .._headers import meaning_of
+from .._headers import meaning_of, plain_words
 from .._messages import InputError, counted, holding_messages, remark, warn
 from .._origin import HAUL, complaint, header_of, rows_of, source_of
-from .._units import unit_in
-from .._values import labels, numbers
+from .._units import catch_unit_of
+from .._values import labels, numbers, require_complete, require_valid
 from ..surveys._categories import as_pooled, category_columns
 from ..surveys._keys import varies_within
 from ..surveys._one_table import OneTable
@@ -21,6 +21,7 @@ from ..surveys._recognising import amount_columns, other_amounts
 from ..surveys._records import CatchSelection, Records, with_blanks
 
 MAX_CATEGORIES = 200
+_RAISING = r"(sub ?)?(sampling|sample|raising|expansion) ?factor|sub ?factor"
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,14 @@ def age_range(ages: str | Sequence[int]) -> range:
     return range(first, last + 1)
 
 
+def is_in_mm(header: str) -> bool:
+    return plain_words(header).endswith("mm")
+
+
+def raising_column(catches: pd.DataFrame) -> str | None:
+    return next((column for column in catches if re.fullmatch(_RAISING, plain_words(column))), None)
+
+
 def column_meant(table: pd.DataFrame, name: str) -> str | None:
     """``age`` finds ``Age_years`` too."""
     alike = category_columns(table, [name.casefold()]) if name.casefold() in ("age", "length", "species") else []
@@ -100,6 +109,8 @@ def split_by_category(survey: Survey, selection: CatchSelection, name: str, ages
         hauls = survey.sets(selection)
         if column is None:
             each = {own: survey.sets(replace(selection, species=[own]))[["catch"]] for own in selection.species}
+            unit = catch_unit_of(hauls, "catch")
+            hauls.attrs["headers"] = hauls.attrs["headers"] | {"catch": f"catch_{unit}" if unit else "catch"}
             return Categorised(hauls, each, "species")
     if column is None and meaning_of(name) in ("age", "length"):
         raise InputError(
@@ -109,7 +120,9 @@ def split_by_category(survey: Survey, selection: CatchSelection, name: str, ages
         )
     column = column or resolve_column(tables[0], name, "--category")
     survey = as_records(survey, selection, column)
-    if isinstance(records := survey.records, Records) and column in records.catches and column not in records.hauls:
+    records, are_records = survey.records, False
+    if isinstance(records, Records) and column in records.catches and column not in records.hauls:
+        are_records = True
         selection = replace(selection, pool=[*selection.pool, column])
         hauls = survey.sets(selection)
         with holding_messages():
@@ -119,17 +132,22 @@ def split_by_category(survey: Survey, selection: CatchSelection, name: str, ages
         rows = hauls
     if not (columns := [own for own in dict.fromkeys([*amount_columns(rows), *other_amounts(rows)]) if own in hauls]):
         require_columns(hauls, ["catch"])
+    if factor := raising_column(rows):
+        require_valid(rows, {factor: "positive"})
+        require_complete(rows, [factor], "Write 1 where the whole catch was measured.")
+        remark(f"The catches are raised by {header_of(rows, factor)}.")
+        rows = rows.assign(**{own: numbers(rows, own) * numbers(rows, factor) for own in columns})
     codes, levels = _categories(rows, column, ages)
     amounts = {}
     for code, level in enumerate(levels):
         own = pd.DataFrame({c: numbers(rows, c) for c in columns}, index=rows.index)[codes == code]
-        if rows is not hauls:
+        if are_records:
             places = hauls.index.get_indexer(rows[HAUL][codes == code])
             own = pd.DataFrame({c: np.bincount(places, own[c], len(hauls)) for c in columns}, hauls.index, dtype=float)
             own = own.mask(hauls[columns].isna() & ~hauls.index.isin(rows[HAUL])[:, None])
         amounts[level] = own
     kind = meaning_of(column) if meaning_of(column) in ("age", "length", "species") else header_of(rows, column)[1:-1]
-    if kind == "length" and unit_in(column, ["mm"]):
+    if kind == "length" and is_in_mm(column):
         kind = "length_mm"
     return Categorised(hauls, amounts, str(kind), ages is not None or levels[-1].endswith("+"))
 

@@ -25,11 +25,10 @@ from ..surveys._reader import Survey
 from ..surveys._recognising import amount_columns, names_a_rate, other_amounts
 from ..surveys._records import CatchSelection, Records
 from ..surveys._survey import position_columns
-from ._categorised import MAX_CATEGORIES, Categorised, as_records
+from ._categorised import MAX_CATEGORIES, Categorised, as_records, is_in_mm, raising_column
 from ._length_units import require_one_length_unit
 
 _COUNT = r"(length )?(frequency|freq)|count|numbers?|num|n|n fish|(number|no|n) (measured|aged|at length|of fish)"
-_RAISING = r"(sub ?)?(sampling |sample |raising |expansion )?factor|raising"
 _CM_IN = {"cm": 1.0, "mm": 0.1}
 
 
@@ -84,8 +83,10 @@ class MeasuredFish:
                 warn(f"No fish were measured in {year:.0f}, so that year has no estimates.")
             else:
                 catches[self.years == year] = catch[self.years == year, None]
+        columns = self.hauls.columns.intersection([self.column, header_of(self.hauls, self.column)[1:-1]])
         amounts = {
-            n: pd.DataFrame({self.column: own}, self.hauls.index) for n, own in zip(names, catches.T, strict=True)
+            name: pd.DataFrame(dict.fromkeys(columns, own), self.hauls.index)
+            for name, own in zip(names, catches.T, strict=True)
         }
         return Categorised(self.hauls, amounts, kind, has_plus_group=True, notes=notes, **rest)
 
@@ -233,7 +234,7 @@ def _headed(table: pd.DataFrame, pattern: str) -> str | None:
 def _fish(table: pd.DataFrame, hauls: pd.DataFrame, counts: str | None) -> pd.DataFrame:
     """In standard form. The unit of length is in the header, or in a column of its own; the default is cm."""
     column = _only_column(table, "length")
-    in_cm: Any = _CM_IN["mm" if re.search("mm$", plain_words(column)) else "cm"]
+    in_cm: Any = _CM_IN["mm" if is_in_mm(column) else "cm"]
     if units := _headed(table, "(length|len) units?"):
         in_cm = table[units].astype(str).str.strip().str.casefold().map(_CM_IN).to_numpy(float)
         if (unknown := np.isnan(in_cm) & table[column].notna().to_numpy()).any():
@@ -252,7 +253,7 @@ def _fish(table: pd.DataFrame, hauls: pd.DataFrame, counts: str | None) -> pd.Da
 def _raised_by_factor(catches: pd.DataFrame, hauls: pd.DataFrame, column: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Catch records by length, times any subsampling factor; and the hauls with their catch raised too."""
     fish = _fish(catches, hauls, column if column in catches else header_of(hauls, column)[1:-1])
-    if factor := _headed(catches, _RAISING):
+    if factor := raising_column(catches):
         require_valid(catches, {factor: "positive"})
         require_complete(catches, [factor], "Write 1 where the whole catch was measured.")
         remark(f"The numbers at length are raised by {header_of(catches, factor)}.")
@@ -286,6 +287,7 @@ def _aged(specimens: pd.DataFrame, hauls: pd.DataFrame, every_haul: pd.DataFrame
     fish = fish.assign(age=numbers(specimens, column), year=np.where(fish["haul"] >= 0, years[fish["haul"]], own_years))
     if axes := [axis for axis in position_columns(hauls) if axis in specimens]:
         fish = fish.assign(**{axis: numbers(specimens, axis) for axis in axes})
+    fish["is_plus"] = specimens.get("is_plus", False)
     is_deselected = (fish["haul"] < 0) & specimens[HAUL].isin(every_haul.index)
     fish = fish[fish["age"].notna() & ~is_deselected & (fish["number"] != 0)]
     if (incomplete := fish[["length", "year", "number"]].isna().any(axis=1)).any():

@@ -104,6 +104,12 @@ def _sam_covariance(c: Compositions) -> Files:
         warn(
             f"In {listed(gaps, 30)} some age has no SE, so SAM will use that year's variances but not its correlations."
         )
+    whole = {year: own for year, own in matrices.items() if np.isfinite(own).all()}
+    if singular := [year for year, own in whole.items() if np.linalg.cond(own) > 1e8]:
+        raise InputError(
+            f"In {listed(singular, 30)} some ages rest on the same few hauls, so SAM could not invert their covariance. "
+            "Give a small --add-cv, such as 0.05, or use a lower plus group."
+        )
     lines = [
         "# The covariance of the logs between ages, for each year. Set fixVarToWeight to 1, and attach no weights.",
         f'attr(surveys[["{c.about.name}"]], "cov") <- list(',

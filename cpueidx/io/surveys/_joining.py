@@ -22,6 +22,7 @@ def joined(tables: Sequence[pd.DataFrame], chosen: Mapping[str, str]) -> pd.Data
         require_columns(table, doubtful & {role for other in tables for role in other})
     parts = [_in_units_of(tables, table).assign(**{FILE: table.get(FILE, source_of(table))}) for table in tables]
     result = stacked(parts, by_file=True)
+    result.attrs["mixed_units"] = [column for column in ("catch", "cpue", "effort") if _are_mixed(tables, column)]
     require_columns(result, chosen, "Check the name given with --column.")
     return result
 
@@ -38,6 +39,12 @@ def stacked(tables: Sequence[pd.DataFrame], by_file: bool) -> pd.DataFrame:
     checksums = " ".join(dict.fromkeys(table.attrs["sha256"] for table in tables))
     result.attrs = tables[0].attrs | merged | {"source": sources, "sha256": checksums}
     return result
+
+
+def _are_mixed(tables: Sequence[pd.DataFrame], column: str) -> bool:
+    """Whether the first file's header does not give the unit of every file's values, even after conversion."""
+    units = [(effort_unit_of if column == "effort" else catch_unit_of)(own, column) for own in tables if column in own]
+    return any(own != units[0] and not conversion(own, units[0]) for own in units)
 
 
 def _in_units_of(tables: Sequence[pd.DataFrame], table: pd.DataFrame) -> pd.DataFrame:
@@ -61,5 +68,8 @@ def _in_units_of(tables: Sequence[pd.DataFrame], table: pd.DataFrame) -> pd.Data
             remark(f"{differ}, so it is converted.")
             table = table.assign(**{column: numbers(table, column) * factor**power})
         else:
-            warn(f"{differ}. Put {FILE} in the formula, or the difference will pass for a change in the stock.")
+            warn(
+                f"{differ}. Unless {FILE} is in the formula or is the --source, that will pass for a change in the "
+                f"stock."
+            )
     return table

@@ -25,6 +25,7 @@ from ...io import (
     require_choice,
     require_complete,
     require_valid,
+    rows_of,
     say,
     source_of,
     warn,
@@ -93,6 +94,11 @@ def catch_at_age(fish: MeasuredFish, ages: range, age_key: str, seed: int) -> Ca
         fish.lengths,
         fish.aged.assign(group=(fish.aged["age"] - ages[0] + 1).clip(0, len(ages)).astype(int)),
     )
+    if (capped := (aged["is_plus"] & (aged["age"] < ages[-1])).to_numpy()).any():
+        warn(
+            f"The ages in {rows_of(aged, capped, 5)} are plus groups from {aged['age'][capped].min():g}, and are taken "
+            "as exact, so older ages are too low. End --ages there."
+        )
     if (aged["group"] == 0).any():
         remark(f"Fish younger than {ages[0]} are left out.")
     if age_key == "smooth":
