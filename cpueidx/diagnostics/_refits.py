@@ -133,7 +133,8 @@ def _step(model: Diagnosable, changes: dict[str, Any], index_options: dict[str, 
 
 def _unstandardised(fit: Fit) -> pd.DataFrame:
     catch, effort = fit.catch_and_effort
-    rate = pd.Series(catch / effort if fit.measure.nominal or fit.model.formulas[0].offsets else catch)
+    rate = pd.Series(fit.nominal_rates if fit.measure.nominal or fit.model.formulas[0].offsets else catch)
+    rate = rate.where(effort > 0)  # only one of several sources has a nominal rate
     if (rate > 0).all():
         logs = np.log(rate).groupby(fit.set_years).mean()
         index = np.exp(logs - logs.mean())
