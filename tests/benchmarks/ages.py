@@ -1,7 +1,7 @@
 """The studies of docs/ages-and-sources.md that concern categories.
 
 python -m tests.benchmarks.ages keys [REPLICATES]
-python -m tests.benchmarks.ages model [REPLICATES]
+python -m tests.benchmarks.ages model [REPLICATES [matern]]
 python -m tests.benchmarks.ages pollock [FLAG ...]
 """
 
@@ -25,7 +25,9 @@ simulate = runpy.run_path(str(ROOT / "models/cod/simulate.py"))["simulate"]
 
 
 def scored(model, truth):
-    table = model.index(**({"reference": {"effort": 1}} if model.estimator else {}))
+    x, y = np.meshgrid(*[np.arange(5.0, 200.0, 10.0)] * 2)
+    grid = pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "area_km2": 100.0})
+    table = model.index(grid, aggregate="average", reference={"effort": 1}) if model.estimator else model.index()
     table = table.assign(age=table["category"].astype(int)).merge(truth, on=["year", "age"], suffixes=("", "_true"))
     error = table["proportion"] - table["proportion_true"]
     return pd.DataFrame(
@@ -67,10 +69,11 @@ def keys(n_replicates=50):
     report(scores)
 
 
-def model(n_replicates=25):
-    scores, tweedie = {}, cpueidx.StandardisedCPUE(family="tweedie", formula="catch ~ year + offset(log(effort))")
+def model(n_replicates=25, field=None):
+    scores, formula = {}, "catch ~ year + offset(log(effort))"
+    tweedie = cpueidx.StandardisedCPUE(family="tweedie", formula=formula, field=field)
     for seed in range(int(n_replicates)):
-        own, truth = catches(seed, "pooled", years=4)
+        own, truth = catches(seed, "pooled", years=2)
         scores["tweedie", seed] = scored(cpueidx.CategoryCPUE(tweedie).fit(own), truth)
     report(scores)
 

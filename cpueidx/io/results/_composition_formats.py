@@ -107,7 +107,8 @@ def _sam_covariance(c: Compositions) -> Files:
     whole = {year: own for year, own in matrices.items() if np.isfinite(own).all()}
     if singular := [year for year, own in whole.items() if np.linalg.cond(own) > 1e8]:
         raise InputError(
-            f"In {listed(singular, 30)} some ages rest on the same few hauls, so SAM could not invert their covariance. "
+            f"In {listed(singular, 30)} some ages rest on the same few hauls, so SAM could not invert their "
+            f"covariance. "
             "Give a small --add-cv, such as 0.05, or use a lower plus group."
         )
     lines = [
