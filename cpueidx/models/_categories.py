@@ -258,9 +258,8 @@ class CategoryCPUE(Estimator):
             for each in (parts, means)
         )
         warn(
-            f"The model failed for {self._named(*failed)}, each under {_MINOR_SHARE:.0%} of the catch. Their "
-            f"design-based "
-            "means are used, on the scale of the other categories. Wider bins or a lower plus group would avoid this."
+            f"The model failed for {self._named(*failed)}. With under {_MINOR_SHARE:.0%} of the catch, a category then "
+            "takes its design-based mean, on the scale of the others."
         )
         unit = next(iter(parts.values())).index.series.unit
         return {name: replace(means[name], index=_scaled(means[name].index, modelled / plain, unit)) for name in failed}

@@ -56,6 +56,16 @@ def test_proportions_have_the_ratio_estimators_error_and_an_absent_age_spoils_no
     assert index.loc[(2021, "3"), "estimate"] == 0 and "0" in index.loc[(2021, "3"), "note"]
 
 
+def test_a_rare_category_that_the_model_cannot_fit_takes_its_mean_and_one_never_caught_is_zero():
+    table = long_table()
+    rare = table[table["age"] == 1].assign(age=4, catch=lambda own: 1 * (own["haul"] == 3))
+    gamma = cpueidx.StandardisedCPUE(family="delta-gamma", formula="catch ~ year")
+    index = cpueidx.CategoryCPUE(gamma).fit(pd.concat([table, rare, rare.assign(age=5, catch=0)])).index()
+
+    assert_allclose(index["estimate"], [*table.groupby(["age", "year"])["catch"].mean(), 1 / 30, 0, 0, 0], rtol=1e-4)
+    assert index.query("category == '4'")["note"].str.startswith("design-based").all()
+
+
 def test_a_sets_influence_is_the_change_when_it_counts_for_more():
     from cpueidx.index._set_influence import set_influence
 
