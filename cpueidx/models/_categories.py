@@ -243,6 +243,11 @@ class CategoryCPUE(Estimator):
         ]
         if failed:
             parts |= self._stand_ins(failed, parts, jobs)
+        if any(own.index.needs_fit for own in parts.values()) and self._first()._observed().has_field:
+            warn(
+                "With fields, the proportions' SEs can be too small: in simulation their 95% intervals held the truth "
+                "85% of the time. Compare those of --aggregate rates before you weight an assessment by them."
+            )
         checks += map(announce, _held_alike({name: own.index for name, own in parts.items()}))
         return composition(parts, list(catches.amounts), catches.notes, checks)
 
