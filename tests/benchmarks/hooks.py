@@ -21,11 +21,11 @@ DATA = SHARED / "data" / "halibut"
 YEARS = range(2017, 2021)
 ROUNDS = 3
 R_FITS = 'source("mem.R"); for (y in 2017:2020) cat(fit_mem(read_sets("HalibutSurveyHookData.csv", y))$cpu_seconds, "")'
-COMMAND = [sys.executable, "-m", "cpueidx", "index", "--survey", DATA / "HalibutSurveyHookData.csv"]
+COMMAND = [sys.executable, "-m", "cpueidx", "index", "--survey", DATA / "HalibutSurveyHookData.csv", "--model", "mem1"]
 THESIS = ["--per-year", "--min-hooks", "31", "--crs", "EPSG:32620", "--aggregate", "dirichlet"]
 COMMANDS = {
-    "default": [],
-    "default on the 26,249 cells": ["--grid", DATA / "blockIDkey.csv"],
+    "mem1": [],
+    "mem1 on the 26,249 cells": ["--grid", DATA / "blockIDkey.csv"],
     "the thesis's": [*THESIS, "--bias-correction", "none", "--boundary", DATA / "boundary.geojson"],
 }
 
@@ -52,7 +52,7 @@ def beside_tmb(sets, scratch):
             )
         for name, flags in COMMANDS.items():
             row[f"whole command, {name}"] = r_whole, *run([*COMMAND, *flags])[:2]
-        row["whole command, default, nothing cached"] = r_whole, *run(COMMAND, CPUEIDX_CACHE="")[:2]
+        row["whole command, mem1, nothing cached"] = r_whole, *run(COMMAND, CPUEIDX_CACHE="")[:2]
         rounds.append(row)
     medians = {name: np.median([row[name] for row in rounds], axis=0) for name in rounds[0]}
     table = pd.DataFrame(medians, index=["R, s", "cpueidx, s", "peak MB"]).T
