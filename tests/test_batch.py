@@ -54,6 +54,7 @@ def test_an_error_or_a_crash_loses_only_its_own_job():
 
 
 @pytest.mark.parametrize("where", ["processes", pytest.param("dask", marks=needs_dask)])
+@pytest.mark.long
 def test_results_do_not_depend_on_the_workers(command, tmp_path, request, where):
     logbook().to_csv(tmp_path / "sets.csv", index=False)
     (tmp_path / "strata.csv").write_text("area,area_km2\nnorth,1\nsouth,2\nwest,3\n")

@@ -17,6 +17,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.long
 def test_the_page_runs_and_its_links_lead_somewhere(page, command, tmp_path, monkeypatch):
     for folder in ("models", "spatial"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -40,6 +40,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.long
 def test_every_diagnostic_gives_a_table_and_a_figure_for_any_estimator(name):
     model, grid = MODELS[name](), {"grid": square_grid(5).assign(depth=100), "cell_area": 1}
     results = [f(model) for f in (d.residual_plots, d.morans_i, d.residual_tree, d.influence)]

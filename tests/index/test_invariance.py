@@ -147,6 +147,7 @@ def test_the_table_has_every_family():
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+@pytest.mark.long
 def test_the_index_follows_the_truth_however_the_survey_is_written(case):
     index = case.index(plain())
     assert (np.abs(index["relative"] - TREND) < np.minimum(3.5 * index["relative_se"], 0.2) + 0.02).all()

@@ -139,6 +139,7 @@ def test_mcmc_gives_jags_answers(name):
         "bc-groundfish/yelloweye.csv",
     ],
 )
+@pytest.mark.long
 def test_real_files_need_no_flags(command, file):
     table = command("index", "--survey", shared(f"data/{file}")).table
     assert table["relative"].mean() == pytest.approx(1)

@@ -239,9 +239,7 @@ def test_without_a_field_the_score_is_the_log_likelihood_of_a_set(sets):
 def test_the_summary_reads_off_the_log_scale(fitted):
     text, range_km = repr(fitted.summary()), np.exp(parameters(fitted)["estimate"]["log_range_km[target]"])
     assert "90 sets in 2 years" in text
-    assert any(
-        line.startswith("log_range_km[target]") and line.endswith(f"{range_km:.4g}") for line in text.splitlines()
-    )
+    assert any(line.startswith("log_range_km[target]") and f" {range_km:.4g} (" in line for line in text.splitlines())
 
 
 @pytest.mark.parametrize(

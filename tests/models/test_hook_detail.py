@@ -16,6 +16,7 @@ def mixed():
     return mixed_survey()
 
 
+@pytest.mark.long
 def test_years_with_only_catches_are_corrected_for_competition(mixed):
     sets, truth = mixed
     model = HookCompetition(mixed_detail=True).fit(sets)

@@ -7,6 +7,7 @@ SLOW = ("poisson_link_shared_anisotropy", "fields_by_part", "two_ranges", "walk_
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in CASES])
+@pytest.mark.long
 def test_the_fit_and_the_index_are_rs(name):
     case = Case(name)
     model, want = case.model.fit(case.sets), case.want

@@ -127,6 +127,7 @@ def test_the_summary_has_natural_scales_and_sdmtmbs_range(fitted):
     )
 
 
+@pytest.mark.long
 def test_sampling_on_the_laplace_marginal_agrees_with_nuts_where_that_is_exact():
     """A slope on a constant is an intercept by another name, and normal data make the Laplace approximation exact."""
     sets = NORMAL.assign(one=1 + 1e-9 * NORMAL["z"])
@@ -141,6 +142,7 @@ def test_sampling_on_the_laplace_marginal_agrees_with_nuts_where_that_is_exact()
     assert_allclose(marginal.index()[["estimate", "log_se"]], nuts.index()[["estimate", "log_se"]], rtol=0.15)
 
 
+@pytest.mark.long
 def test_a_hook_model_with_fields_is_sampled_reported_and_saved(command, tmp_path):
     (sets := hook_survey(n=30)).to_csv(tmp_path / "sets.csv", index=False)
     flags = ["--model", "mem1", "--bayes", "--chains", 2, "--draws", 150, "--cell-area", 900]

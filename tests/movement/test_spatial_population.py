@@ -104,6 +104,7 @@ def test_more_years_add_nothing_to_compile():
     assert size(5) == size(60)
 
 
+@pytest.mark.long
 def test_the_toothfish_example_recovers_its_truth_from_a_poor_start(command, tmp_path):
     config, out = TOOTHFISH / "semirestricted.spm", tmp_path / "fit"
     table = command("spm", "estimate", config, "--parameters", TOOTHFISH / "start.dat", "--out", out).table

@@ -22,6 +22,7 @@ def line_of(text, words):
     return text[: text.index(words)].count("\n") + 1
 
 
+@pytest.mark.long
 def test_the_gradient_through_every_kind_of_block_agrees_with_differences(tmp_path):
     assert gradient_error(read(tmp_path, TEXT)) < 1e-5
 
