@@ -113,6 +113,23 @@ def run(
 
 
 @app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="With no name, the examples are listed.")] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="Where to copy it. Default: NAME.")] = None,
+) -> None:
+    """Copy an analysis of simulated data, ready to run.
+
+    No file is overwritten. The command that runs it is printed.
+    """
+    with speaking() as terminal:
+        from ._examples import copy_example, listing
+
+        text = listing() if name is None else f"{copy_example(name, folder or Path(name))}\n"
+        terminal.end_progress()
+        terminal.print_text(text)
+
+
+@app.command()
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...")],
     out: Annotated[
