@@ -247,7 +247,7 @@ def _averaged(
             commonest = counts.sort_values(ascending=False, kind="stable").reset_index().drop_duplicates("slot")
             found = pd.Series(np.array(levels)[commonest["code"]], commonest["slot"])
             layer = np.full(shape, "", np.array(levels).dtype)
-        layer.flat[found.index.astype(int)] = found.to_numpy()
+        layer.flat[found.index.to_numpy(int)] = found.to_numpy()
         result[table.attrs["headers"].get(column, str(column))] = layer
     return result
 
