@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .linalg._design import Block, Coded, Dense, Design, Interpolated, spans
     from .linalg._elimination import Elimination, Pattern
     from .linalg._sparse_cholesky import SparseCholesky
-    from .mcmc._convergence import import_arviz, r_hat_and_sample_size
+    from .mcmc._convergence import arviz_data, leave_one_out, r_hat_and_sample_size
     from .mcmc._metropolis import sample_marginal
     from .mcmc._nuts import Chains
     from .mcmc._posterior import Posterior, SampledPrediction

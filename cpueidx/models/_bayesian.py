@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from ..fitting import MarginalSolution, Solution
-from ..inference import Posterior, import_arviz
+from ..inference import Posterior, arviz_data, leave_one_out
 from ..io import InputError, counted, warn
 from ._estimator import IndexEstimator
 
@@ -48,10 +48,9 @@ class BayesianEstimator(IndexEstimator):
         waic, loo, shapes = [], [], []
         for pointwise in self._pointwise():
             fitted = logsumexp(pointwise, axis=0) - np.log(len(pointwise))
-            with np.errstate(all="ignore"):
-                log_weights, shape = import_arviz().psislw(-pointwise.T.copy())
+            held_out, shape = leave_one_out(pointwise)
             waic.append([fitted - pointwise.var(axis=0, ddof=1), fitted])
-            loo.append([logsumexp(log_weights + pointwise.T, axis=1), fitted])
+            loo.append([held_out, fitted])
             shapes.append(shape)
         if n_unreliable := int((np.concatenate(shapes) > 0.7).sum()):
             warn(
@@ -74,25 +73,23 @@ class BayesianEstimator(IndexEstimator):
 
         Returns
         -------
-        arviz.InferenceData
+        arviz.InferenceData or xarray.DataTree
+            The second from ArviZ 1 on.
         """
         solution, posterior = self._sampled()
         draws, coordinates = {"parameters": posterior.parameters}, {"parameter": solution.names}
         for term, span in zip(solution.terms, posterior.spans, strict=False):
             if posterior.latent_values.size:
                 draws[f"{term.label} effects"] = posterior.latent_values[..., span]
-        pointwise = None
+        groups = {
+            "posterior": draws,
+            "sample_stats": dict(posterior.statistics),
+            "observed_data": {"y": solution.problem.data["y"]},
+        }
         if log_likelihood:
             values = np.concatenate(list(self._pointwise(posterior.size)), axis=1)
-            pointwise = {"y": values.reshape(*posterior.log_density.shape, -1)}
-        return import_arviz().from_dict(
-            posterior=draws,
-            log_likelihood=pointwise,
-            sample_stats=dict(posterior.statistics),
-            observed_data={"y": solution.problem.data["y"]},
-            coords=coordinates,
-            dims={"parameters": ["parameter"], "y": ["set"]},
-        )
+            groups["log_likelihood"] = {"y": values.reshape(*posterior.log_density.shape, -1)}
+        return arviz_data(groups, coords=coordinates, dims={"parameters": ["parameter"], "y": ["set"]})
 
     def _goodness(self) -> str:
         if self._fitted().model.sampling:

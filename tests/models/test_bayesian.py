@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from cpueidx import AnalysisWarning, InputError, LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, diagnostics
-from cpueidx.inference.mcmc._convergence import import_arviz
+from cpueidx.inference.mcmc._convergence import import_arviz, leave_one_out
 from tests.support import logbook, parameters
 
 SETS = pd.DataFrame({"year": np.repeat([2020, 2021], 12), "catch": [0] * 12 + [3, 1, 0, 2, 5, 2, 1, 4, 2, 0, 3, 2]})
@@ -55,6 +55,17 @@ def test_the_criteria_are_those_of_the_exact_posterior(model):
 
     assert model.mean_deviance_ == pytest.approx(deviance, abs=0.2)
     assert_allclose(model.information_criteria()["value"], [2 * deviance - at_mean, waic, loo], atol=0.4)
+
+
+def test_leave_one_out_is_exact_for_a_normal_mean_and_flags_a_row_with_no_tail():
+    y, random = np.linspace(-2, 2, 30), np.random.default_rng(0)
+    means = random.normal(y.mean(), 30**-0.5, (4000, 1))
+    exact = stats.norm.logpdf(y, (y.sum() - y) / 29, np.sqrt(1 + 1 / 29))
+
+    density, shape = leave_one_out(np.column_stack([stats.norm.logpdf(y, means), np.full(4000, -1.5)]))
+
+    assert_allclose(density, [*exact, -1.5], atol=0.02)
+    assert (shape[:-1] < 0.7).all() and shape[-1] == np.inf
 
 
 def test_arviz_gets_the_draws(model):
