@@ -115,6 +115,10 @@ class SampledPrediction:
         values = self.posterior.values(function, self.points, self._draws)
         return values.mean(axis=1), values.std(axis=1)
 
+    def linear(self, predictor: int) -> tuple[np.ndarray, np.ndarray]:
+        values = self.posterior.predictors(self.points, self._draws)[predictor]
+        return values.mean(axis=1), values.std(axis=1)
+
     def log_predictive_density(self, log_density: RowFunction, data: Mapping[str, np.ndarray]) -> np.ndarray:
         values = self.posterior.values(log_density, replace(self.points, data=data), self._draws)
         return logsumexp(values, axis=1) - np.log(len(self._draws))

@@ -160,6 +160,12 @@ class Prediction:
         rows = self.expected(function) if averaged else self.plug_in(function)
         return rows.value, self._standard_error(rows.first) if with_se else np.nan
 
+    def linear(self, predictor: int) -> tuple[np.ndarray, np.ndarray]:
+        """One predictor itself, and its SE."""
+        first = np.zeros_like(self.mean)
+        first[predictor] = 1.0
+        return self.mean[predictor], self._standard_error(first)
+
     def _standard_error(self, first: np.ndarray) -> np.ndarray:
         """Of a function with these derivatives, by the delta method over parameters and latent values.
 
