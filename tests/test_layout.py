@@ -18,6 +18,7 @@ ROWS = [
     "terms logbook",
     "fitting",
     "index diagnostics",
+    "plots",
     "models",
     "movement",
     "simulation",

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from ..io import BLUE, GREY, ORANGE, WIDTH_INCHES, in_years, panels, shortened, with_gaps, years_along
+from ..io import BLUE, GREY, ORANGE, in_years, new_figure, panels, shortened, with_gaps, years_along
 
 _MAX_POINTS = 5_000
 _MAX_LABELS = 40
@@ -132,7 +132,7 @@ def influence(table: pd.DataFrame) -> Figure:
 
 
 def coefficient_distribution(table: pd.DataFrame, term: str, ordered: bool) -> Figure:
-    figure = Figure((WIDTH_INCHES, 6.5), layout="constrained")
+    figure = new_figure(6.5, "constrained")
     ratios: dict[str, Any] = {"width_ratios": (3, 1), "height_ratios": (1, 2)}
     (effects, corner), (shares, by_year) = figure.subplots(2, 2, sharex="col", sharey="row", **ratios)
     corner.set_visible(False)

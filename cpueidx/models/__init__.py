@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ._residual_gam import ResidualGAM
     from ._saving import load, to_bytes
     from ._standardised import LognormalCPUE, NegativeBinomialCPUE, StandardisedCPUE, ZeroInflatedCPUE
-    from ._summary import natural_scale
     from .ages._catch_at_age import catch_at_age, read_catch_at_age
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

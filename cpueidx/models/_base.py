@@ -2,13 +2,14 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from .. import io
 from ..fitting import Fit, Observed
 from ..index import Index
 from ..io import Check, InputError, Source
@@ -57,6 +58,25 @@ class Estimator(BaseEstimator, ABC):
         """
         check_is_fitted(self)
         save(self, path)
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        """A notebook shows a fit's model, checks and parameters, and scikit-learn's diagram until there is one.
+
+        Like scikit-learn's, this attribute is absent under ``set_config(display="text")``.
+        """
+        diagram = super()._repr_html_
+        return self._as_html if hasattr(self, "checks_") else diagram
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        return {"text/plain": repr(self)} | ({"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {})
+
+    def _as_html(self) -> str:
+        return io.notebook_html(type(self).__name__, self._description(), self.checks_, self._readable_parameters())
+
+    def _readable_parameters(self) -> pd.DataFrame:
+        """On their natural scale."""
+        return self.parameters_
 
     @abstractmethod
     def _annual_index(self, **options: Any) -> Index:

@@ -47,7 +47,7 @@ from ..io import (
     with_recognised,
 )
 from ..terms import Field
-from ._base import Estimator
+from ._category_plotting import PlottedCategories
 from ._choice import choose_model
 from ._design_based import DesignBased
 from ._estimator import IndexEstimator
@@ -62,7 +62,7 @@ BY_DESIGN = (
 )
 
 
-class CategoryCPUE(Estimator):
+class CategoryCPUE(PlottedCategories):
     """An index for each age, length or species, with their proportions and the covariance between them.
 
     Each category is fitted apart, with one formula and one mesh. Their errors are correlated as the hauls' influences
@@ -169,9 +169,7 @@ class CategoryCPUE(Estimator):
         jobs = {name: partial(_fitted, first._unfitted_copy(), catches.sets(name), usual) for name in caught}
         for message in (message for message in messages if message.kind == "remark"):
             say(message)
-        self.estimators_: dict[str, IndexEstimator] = self._each(
-            jobs, "Categories", {largest: Outcome(first, "", [*messages])}
-        )
+        self.estimators_ = self._each(jobs, "Categories", {largest: Outcome(first, "", [*messages])})
         if self.shared_fields:
             fixed = _shared_field_parameters(self.estimators_)
             jobs = {name: partial(_with_fixed, own, fixed) for name, own in self.estimators_.items()}
@@ -269,9 +267,6 @@ class CategoryCPUE(Estimator):
         unit = next(iter(parts.values())).index.series.unit
         return {name: replace(means[name], index=_scaled(means[name].index, modelled / plain, unit)) for name in failed}
 
-    def _first(self) -> IndexEstimator:
-        return self.estimators_[self._catches.largest()]
-
     def _description(self) -> list[str]:
         catches, fitted = self._catches, "with shared field parameters" if self.shared_fields else "apart"
         last = ", the last a plus group" if catches.has_plus_group else ""
@@ -283,6 +278,10 @@ class CategoryCPUE(Estimator):
 
     def _parameter_lines(self) -> list[str]:
         return super()._parameter_lines() if len(self.parameters_) else []
+
+    def _readable_parameters(self) -> pd.DataFrame:
+        tables = {name: own._readable_parameters() for name, own in self.estimators_.items()}
+        return pd.concat(tables, names=["category"]).reset_index(level=0)
 
     def _about(self) -> dict[str, Any]:
         catches = self._catches

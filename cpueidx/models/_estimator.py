@@ -30,13 +30,13 @@ from ..io import (
     warn,
     with_parameters,
 )
-from ._base import Estimator
-from ._summary import describe_model, parameter_lines
+from ._plotting import PlottedEstimator
+from ._summary import describe_model, parameter_lines, readable_parameters
 
 Seed = int | np.random.Generator | None
 
 
-class IndexEstimator(Estimator):
+class IndexEstimator(PlottedEstimator):
     """A model of sets that gives an annual index.
 
     Parameters
@@ -362,6 +362,10 @@ class IndexEstimator(Estimator):
 
     def _parameter_lines(self) -> list[str]:
         return parameter_lines(self.parameters_, self._fitted())
+
+    def _readable_parameters(self) -> pd.DataFrame:
+        fit = self._observed()
+        return readable_parameters(self.parameters_, fit) if isinstance(fit, Fit) else self.parameters_
 
     def _about(self) -> dict[str, Any]:
         """A mesh and a barrier go by their names."""

@@ -1,12 +1,18 @@
 """A fit as text."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..fitting import Fit, Sampled, chosen_priors
+from ..fitting import Fit, Sampled, Solution, chosen_priors
 from ..formula import CONSTANT
+from ..terms import Parameter
+
+_RATIOS = {"log": "multiplier", "logit": "odds ratio"}
+_MEANINGS = {"coefficient": "level", "sd": "SD", "range": "range in km"}
 
 
 def describe_model(fit: Fit) -> list[str]:
@@ -34,6 +40,37 @@ def natural_scale(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
     with np.errstate(over="ignore"):
         values = [own.natural(row) for own, row in zip(parameters, working, strict=True)]
     return table.assign(**dict(zip(("natural", "lower", "upper"), np.transpose(values), strict=True)))
+
+
+def readable_parameters(table: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    """As ``natural_scale``, but with contrasts and slopes as ratios too, and with what each row means.
+
+    After sampling, the interval is the posterior's central one.
+    """
+    parameters, meanings = zip(*(pair for solution in fit.solutions for pair in _explained(solution)), strict=True)
+    estimates = table["estimate"].to_numpy()
+    bounds = estimates[:, None] + np.outer(table["se"], [-1.96, 1.96])
+    if posterior := fit.solutions[0].posterior:
+        bounds = np.quantile(posterior.parameters, [0.025, 0.975], axis=(0, 1)).T
+    with np.errstate(over="ignore"):
+        values = [own.natural(row) for own, row in zip(parameters, np.column_stack([estimates, bounds]), strict=True)]
+    names = [re.sub(r"(^|(?<=: ))(log|logit|cloglog|atanh)_", "", name, count=1) for name in table["name"]]
+    shown = pd.DataFrame(values, columns=["estimate", "lower", "upper"])
+    fitted = table.drop(columns="name").rename(columns={"estimate": "as_fitted", "se": "its SE"})
+    return pd.concat([pd.DataFrame({"parameter": names, "meaning": meanings}), shown, fitted], axis=1)
+
+
+def _explained(solution: Solution) -> Iterator[tuple[Parameter, str]]:
+    """Each parameter with a transform, whether or not it had one, and what it then is."""
+    pairs = zip(solution.family.predictors, solution.problem.spans, strict=True)
+    links = {place: predictor.link for predictor, span in pairs for place in range(span.start, span.stop)}
+    for place, own in enumerate(solution.parameters):
+        if own.transform or place not in links:
+            yield replace(own, transform=own.transform or "identity"), _MEANINGS.get(own.kind, own.kind)
+        else:
+            meaning = _RATIOS.get(links[place], f"change in {links[place]}".replace("identity", "the mean"))
+            transform = "log" if links[place] in _RATIOS else "identity"
+            yield replace(own, transform=transform), meaning + " per unit" * (own.kind == "slope")
 
 
 def parameter_lines(table: pd.DataFrame, fit: Fit) -> list[str]:

@@ -10,6 +10,16 @@ if TYPE_CHECKING:
     from ._habitat import Habitat
     from ._habitat_reading import read_habitat
     from ._parts import Estimate, Number, contents, from_plain, parts_in, to_plain
+    from ._plots import curves_figure, profiles_figure, residuals_figure, seasonal_maps, surface_figure
+    from ._population_plots import (
+        fits_figure,
+        observed_series,
+        population_curves,
+        selectivities_figure,
+        shares_by_cell,
+        shares_figure,
+        stock_figure,
+    )
     from ._preference_cpue import PreferenceCPUE
     from ._preference_selection import select_preferences
     from ._seasonal import has_distance

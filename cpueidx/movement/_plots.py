@@ -9,10 +9,14 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..io import BLUE, GREY, ORANGE, WIDTH_INCHES, panels, shortened
-from ..movement import Grid
+from ..io import BLUE, GREY, ORANGE, WIDTH_INCHES, drawing, panels, shortened
+from ._grid import Grid
+from ._habitat import Habitat
+
+_MAX_SEASONS = 12
 
 
+@drawing
 def curves_figure(curves: pd.DataFrame, label: str = "Relative preference") -> Figure:
     groups = curves.groupby("function", sort=False)
     figure, every = panels(groups.ngroups, columns=3 if groups.ngroups > 4 else 2, height=2.5)
@@ -31,6 +35,7 @@ def curves_figure(curves: pd.DataFrame, label: str = "Relative preference") -> F
     return figure
 
 
+@drawing
 def surface_figure(names: Sequence[str], x: np.ndarray, y: np.ndarray, value: np.ndarray, log_se: np.ndarray) -> Figure:
     figure, every = panels(3, height=3.0, sharey=True)
     spread, scale = np.exp(np.minimum(1.96 * log_se, 50.0)), Normalize(0, 1.3 * value.max())
@@ -39,10 +44,11 @@ def surface_figure(names: Sequence[str], x: np.ndarray, y: np.ndarray, value: np
         picture = axes.pcolormesh(x, y, own.reshape(x.shape), norm=scale)
         axes.set(title=title, xlabel=shortened(names[0]))
     every[0].set_ylabel(shortened(names[1]))
-    figure.colorbar(picture, ax=every, label="Relative preference", extend="max")
+    figure.colorbar(picture, ax=every, label="Relative preference\n(all above the bar share a colour)", extend="max")
     return figure
 
 
+@drawing
 def grid_maps(grid: Grid, maps: Mapping[str, np.ndarray], label: str, columns: int = 4) -> Figure:
     """Values of the water cells, on one square-root scale. A missing value is white, and land is grey."""
     (n_rows, n_columns), (east, north) = grid.water.shape, grid.origin
@@ -60,12 +66,28 @@ def grid_maps(grid: Grid, maps: Mapping[str, np.ndarray], label: str, columns: i
         picture = axes.imshow(grid._on_map(values), norm=scale, extent=extent, aspect="auto", interpolation="nearest")
         axes.set(title=shortened(title), box_aspect=shape)
         axes.xaxis.set_major_locator(MaxNLocator(3))
+    label += "\n(the highest 0.5% share a colour)"
     figure.colorbar(picture, ax=every, label=label, extend="max", shrink=0.9, fraction=0.03)
     figure.supxlabel("Longitude" if grid.in_degrees else "Easting (km)", fontsize=9)
     figure.supylabel("Latitude" if grid.in_degrees else "Northing (km)", fontsize=9)
     return figure
 
 
+@drawing
+def seasonal_maps(model: Any, distribution: pd.DataFrame) -> Figure:
+    """A preference model's predicted and observed densities, averaged over the years."""
+    grid, seasons = model._habitat.grid, model._habitat.seasons[:_MAX_SEASONS]
+    level = model.parameters_["estimate"].to_numpy()[model._levels][model._level_of(model.observations_["year"])]
+    seen = model.observations_.assign(density=model.observations_["cpue"] / level)
+    maps = {}
+    for kind, table in {"predicted": distribution, "observed": seen}.items():
+        for season in seasons:
+            means = table[table["season"] == season].groupby(list(grid._axes))["density"].mean()
+            maps[f"{season}, {kind}"] = means.reindex(pd.MultiIndex.from_frame(grid.cells)).to_numpy()
+    return grid_maps(grid, maps, "Relative density", max(min(len(seasons), 4), 2))
+
+
+@drawing
 def profiles_figure(profiles: pd.DataFrame) -> Figure:
     groups = profiles.groupby("name", sort=False)
     figure, every = panels(groups.ngroups, height=2.2, sharey=True)
@@ -79,12 +101,14 @@ def profiles_figure(profiles: pd.DataFrame) -> Figure:
     return figure
 
 
-def residuals_figure(table: pd.DataFrame, by: Sequence[str], order: Mapping[str, Any] | None = None) -> Figure:
-    """Box plots of the column ``residual`` against others, with the quartiles of a standard normal."""
+@drawing
+def residuals_figure(table: pd.DataFrame, habitat: Habitat) -> Figure:
+    """Box plots of the column ``residual`` by time and place, with the quartiles of a standard normal."""
+    by = ["season", "year", *habitat.grid._axes[::-1]]
     figure, every = panels(len(by), columns=2, height=2.5, sharey=True)
     for axes, name in zip(every, by, strict=True):
         groups = {key: own.dropna() for key, own in table.groupby(name)["residual"]}
-        keys = [key for key in (order or {}).get(name, groups) if key in groups]
+        keys = [key for key in (habitat.seasons if name == "season" else groups) if key in groups]
         is_number = table[name].dtype.kind in "if" and len(keys) > 1
         places = np.array(keys if is_number else range(len(keys)), float)
         axes.axhspan(-0.674, 0.674, color=GREY, alpha=0.15, lw=0)

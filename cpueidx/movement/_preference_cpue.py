@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import stats
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from .. import plots
 from ..families import KnownCV
 from ..fitting import Measure, Observed, ratio_of_sums
 from ..formula import Node, with_response
@@ -27,6 +28,9 @@ from ._parts import Estimate, from_plain, to_plain
 from ._seasonal import SeasonalModel, arrays_for, has_distance
 from .preferences._functions import Preference
 from .preferences._text import as_preferences, describe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MAX_PROFILES = 12
 _NO_FISH = -300.0  # a log density that only a preference of zero, or no way to the cell, can give
@@ -288,6 +292,53 @@ class PreferenceCPUE(ModeEstimator):
         check_is_fitted(self)
         centre, log_sd = self._normal(self._rates.table)
         return self.observations_.assign(cpue=np.random.default_rng(seed).lognormal(centre, np.exp(log_sd)))
+
+    def plot_index(self) -> "Figure":
+        """Plot the index and its 95% confidence intervals, beside the nominal rate.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        if (table := self.index())["estimate"].isna().all():
+            raise InputError('The years share one level, so there is no index to plot. Use year_level="effects".')
+        return plots.index_figure(table)
+
+    def plot_maps(self) -> "Figure":
+        """Map each season's predicted and observed density over the grid's mean, averaged over the years.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._plots import seasonal_maps
+
+        return seasonal_maps(self, self.distribution())
+
+    def plot_effects(self) -> "Figure":
+        """Plot the ``curves``: each preference for one layer, with its 95% confidence interval.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._plots import curves_figure
+
+        if (curves := self.curves()).empty:
+            raise InputError("No preference is for one layer alone, so there is no curve. The report has its surface.")
+        return curves_figure(curves)
+
+    def plot_residuals(self) -> "Figure":
+        """Plot the normalised residuals by season, year and position.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._plots import residuals_figure
+
+        residuals = self.residuals()
+        return residuals_figure(self.observations_.assign(residual=residuals), self._habitat)
 
     def _prepare(self, sets: pd.DataFrame) -> None:
         if not isinstance(self.habitat, Habitat):

@@ -4,12 +4,13 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .. import plots
 from ..fitting import mixing_checks
 from ..index import Index, Series, plain_index
 from ..inference import Box, Chains, Minimum, minimise, r_hat_and_sample_size, sample_within
@@ -20,6 +21,9 @@ from ._parts import from_plain, parts_in, to_plain
 from ._spm._config import read_spm
 from ._spm._results import read_parameters
 from .population import BevertonHolt, Population, Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _progress = logging.getLogger("cpueidx.progress")
 
@@ -226,6 +230,64 @@ class SpatialPopulationModel(ModeEstimator):
         """
         check_is_fitted(self)
         return self.run_.simulate(seed=seed)
+
+    def plot_index(self, quantity: str | None = None) -> "Figure":
+        """Plot a quantity by year, with its 95% intervals.
+
+        Parameters
+        ----------
+        quantity : str, optional
+            As in ``index``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return plots.index_figure(self.index(quantity))
+
+    def plot_maps(self) -> "Figure":
+        """Map each category's share in each cell, averaged over the last year's steps.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._population_plots import shares_by_cell, shares_figure
+
+        check_is_fitted(self)
+        if not (shares := shares_by_cell(self.run_)):
+            raise InputError("The population has one cell, or no fish, so there is nothing to map. Use plot_index.")
+        return shares_figure(self.run_, shares)
+
+    def plot_effects(self) -> "Figure":
+        """Plot each selectivity by age, and each preference for one layer over its highest value.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._population_plots import population_curves, selectivities_figure
+
+        check_is_fitted(self)
+        if (curves := population_curves(self.run_)).empty:
+            raise InputError(
+                "The population has no selectivity or preference to plot. Its estimates are in parameters_."
+            )
+        return selectivities_figure(curves)
+
+    def plot_residuals(self) -> "Figure":
+        """Plot each series of observations beside its expected values, with its residuals by age and year.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from ._population_plots import fits_figure, observed_series
+
+        check_is_fitted(self)
+        if not (series := observed_series(self.run_)):
+            raise InputError("The population has no observations, so there are no residuals. Add some.")
+        return fits_figure(series)
 
     def _prepare(self, table: pd.DataFrame | None) -> np.ndarray:
         """Returns the start."""

@@ -5,11 +5,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..io import BLUE, GREY, ORANGE, in_years, panels, shortened, years_along
+from ..io import BLUE, GREY, ORANGE, drawing, in_years, panels, shortened, years_along
+from ._units import in_readable_unit
 
 _MAX_PANELS = 30
 
 
+@drawing
 def bubble_figure(table: pd.DataFrame, kind: str) -> Figure:
     places, names = pd.factorize(table["category"])
     height = float(np.clip(1.2 + 0.3 * len(names), 3.0, 8.0))
@@ -29,8 +31,10 @@ def bubble_figure(table: pd.DataFrame, kind: str) -> Figure:
     return figure
 
 
+@drawing
 def category_figure(table: pd.DataFrame, kind: str) -> Figure:
     """Of the categories with the most fish, if there are too many to show."""
+    table = in_readable_unit(table)
     shown = table.groupby("category")["estimate"].sum().nlargest(_MAX_PANELS).index
     groups = list(table[table["category"].isin(shown)].groupby("category", sort=False))
     figure, every = panels(len(groups), columns=4, height=1.9)
@@ -42,6 +46,7 @@ def category_figure(table: pd.DataFrame, kind: str) -> Figure:
         axes.set(title=shortened(f"{kind} {name}"), ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
         axes.ticklabel_format(axis="x", useOffset=False)
+    figure.supylabel(f"Index ({shortened(table['unit'].iloc[0], 30 + 25 * (len(groups) > 4))})", fontsize=9)
     return figure
 
 
@@ -55,6 +60,7 @@ def cohort_pairs(table: pd.DataFrame, has_plus_group: bool) -> dict[int, pd.Data
     return {int(own["age"].iloc[0]): own for _, own in pairs.groupby("age") if len(own) >= 3}
 
 
+@drawing
 def cohort_figure(pairs: dict[int, pd.DataFrame]) -> Figure:
     figure, every = panels(min(len(pairs), _MAX_PANELS), columns=4, height=2.2)
     for axes, (age, own) in zip(every, pairs.items(), strict=False):

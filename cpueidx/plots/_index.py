@@ -1,5 +1,7 @@
 """The index, and several indices together."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,26 +12,33 @@ from ..io import (
     GREY,
     ORANGE,
     STEPS_A_YEAR,
-    WIDTH_INCHES,
+    drawing,
     in_years,
+    new_figure,
     panels,
     shortened,
     time_step_of,
     with_gaps,
     years_along,
 )
+from ._units import in_readable_unit, readable_unit
 
 _GREY = "#444444"
 
 
-def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None, same_unit: bool = False) -> Figure:
+@drawing
+def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None) -> Figure:
     """The nominal rate is scaled to the index's mean, and so is a ``design``-based index in another unit."""
     figure, (axes,) = panels(1, height=3.7)
+    same_unit = (
+        design is not None and design["unit"].iloc[0].replace(" per unit of effort", "") == table["unit"].iloc[0]
+    )
+    factor, table = readable_unit(table["estimate"], table["unit"].iloc[0])[0], in_readable_unit(table)
     if table["nominal"].notna().any():
         nominal = with_gaps(table["year"], _scale(table, table.set_index("year")["nominal"]) * table["nominal"])
         axes.plot(*nominal, color=ORANGE, ls="--", marker="s", ms=4, mfc="white", label="nominal rate, scaled")
     if design is not None:
-        scale = 1.0 if same_unit else _scale(table, design.set_index("year")["estimate"])
+        scale = factor if same_unit else _scale(table, design.set_index("year")["estimate"])
         years, label = (
             in_years(design["year"]) + 0.012 * np.ptp(in_years(table["year"])),
             "design-based mean" + ", scaled" * (not same_unit),
@@ -50,10 +59,14 @@ def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None, same_u
     )
     if table["estimate"].min() >= 0 and table["estimate"].max() > 0:
         axes.set_ylim(0, min(axes.get_ylim()[1], 5 * table["estimate"].max()))
-    axes.set_ylabel(f"Index ({shortened(table['unit'].iloc[0], 45)})")
+    axes.set_ylabel(_with_unit(table))
     figure.legend(loc="outside upper center", ncols=4, reverse=True)
     years_along(axes)
     return figure
+
+
+def _with_unit(table: pd.DataFrame) -> str:
+    return textwrap.fill(f"Index ({shortened(table['unit'].iloc[0], 85)})", 50)
 
 
 def _scale(table: pd.DataFrame, by_year: pd.Series) -> float:
@@ -62,14 +75,16 @@ def _scale(table: pd.DataFrame, by_year: pd.Series) -> float:
     return both["estimate"].sum() / both["other"].sum() if both["other"].sum() else 1.0
 
 
+@drawing
 def regions_figure(table: pd.DataFrame) -> Figure:
-    shown = table.rename(columns={"region": "run"}).assign(relative=table["estimate"])
-    return comparison_figure(shown, f"Index ({shortened(table['unit'].iloc[0], 45)})")
+    table = in_readable_unit(table)
+    return comparison_figure(table.assign(run=table["region"], relative=table["estimate"]), _with_unit(table))
 
 
+@drawing
 def distribution_figure(table: pd.DataFrame) -> Figure:
     labels = {"x_km": "Easting (km)", "y_km": "Northing (km)", "effective_area_km2": "Effective area (km2)"}
-    figure = Figure((WIDTH_INCHES, 2.7), layout="constrained")
+    figure = new_figure(2.7, "constrained")
     for axes, (name, label) in zip(figure.subplots(1, 3), labels.items(), strict=True):
         reach = 1.96 * table[f"{name}_se"]
         axes.vlines(in_years(table["year"]), table[name] - reach, table[name] + reach, color=BLUE, alpha=0.35, lw=3)
@@ -79,6 +94,7 @@ def distribution_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
+@drawing
 def comparison_figure(table: pd.DataFrame, label: str = "Index over its mean in the shared years") -> Figure:
     figure, (axes,) = panels(1, height=4.0)
     runs = list(table.groupby("run", sort=False))
@@ -93,6 +109,7 @@ def comparison_figure(table: pd.DataFrame, label: str = "Index over its mean in 
     return figure
 
 
+@drawing
 def sources_figure(table: pd.DataFrame) -> Figure:
     figure, (rates, ratios) = panels(2, columns=2, height=3.3)
     for source, own in table.groupby("source"):

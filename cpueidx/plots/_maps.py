@@ -1,232 +1,169 @@
-"""Maps of the stations, the predicted rate and its CV."""
+"""Maps of the stations, the predicted rate and its CV.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+They are laid out by hand, in inches: matplotlib's own layout of so many axes would double the report's time.
+"""
+
+import textwrap
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullLocator
 from scipy.spatial import KDTree
 
-from ..fitting import Fit, Observed, Stations
-from ..index import Index, Places, Target, of_the_place
-from ..io import WIDTH_INCHES, shortened
-from ..terms import Rows
+from ..io import WIDTH_INCHES, drawing, new_figure, plain_number, shortened
+from ._map_values import Column, Layer
+from ._map_view import View
+from ._units import readable_unit
 
-MAX_YEARS, _MAX_MAPPED = 5, 3000
-
-
-@dataclass(frozen=True)
-class YearMap:
-    """Positions in km, with a value at each."""
-
-    year: int
-    stations: np.ndarray
-    nominal: np.ndarray
-    cells: np.ndarray
-    rate: np.ndarray
-    cv: np.ndarray
-    unit: str
+_PIXELS, _N_CLASSES = 260, 7
 
 
-def year_maps(observed: Observed, index: Index) -> list[YearMap]:
-    """For years spread evenly back from the last: over the index's own cells, or else at the stations."""
-    stations, target = Stations(observed), index.series.target
-    if isinstance(observed, Fit) and not (target and target.places.rows.positions is not None):
-        table = stations.sets[of_the_place(observed, index.options)].assign(year=stations.years)
-        places = Places(Rows(table, stations.positions), np.ones(len(table)), cover_area=False)
-        target = Target(observed, places, index.options.reference, is_index=False)
-    catch, effort = observed.catch_and_effort[:, stations.placed]
-    years, maps = np.unique(stations.years), []
-    for year in map(int, np.unique(years[np.linspace(len(years) - 1, 0, MAX_YEARS).round().astype(int)])):
-        own = np.flatnonzero(stations.years == year)
-        own = own[effort[own] > 0] if effort[own].any() else own  # only one of several sources has a nominal rate
-        own = own[:: 1 + len(own) // _MAX_MAPPED]
-        sites, (caught, fished) = _by_position(stations.positions[own], catch[own], effort[own])
-        predicted = _predicted(target, index, year, with_se=True) if target else (sites[:0], caught[:0], caught[:0])
-        maps.append(
-            YearMap(
-                year,
-                sites,
-                caught / np.where(fished > 0, fished, np.nan),
-                *predicted,
-                target.rate_unit if target else "",
-            )
-        )
-    return maps
+class _Scale(NamedTuple):
+    """Values are multiplied by ``factor`` to be in the unit of the ``label``."""
+
+    colours: Any
+    label: str
+    factor: float = 1.0
+    saturates: bool = False
 
 
-def _by_position(positions: np.ndarray, *values: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Means over the rows at each position, which would otherwise hide each other."""
-    places, place_of_row, counts = np.unique(positions, axis=0, return_inverse=True, return_counts=True)
-    return places, [np.bincount(place_of_row, own) / counts for own in values]
-
-
-def map_figure(fit: Observed, maps: list[YearMap]) -> Figure:
-    to_axes, labels, stretch = _view(fit, np.concatenate([own.stations for own in maps]))
-    corners = np.concatenate([to_axes(points) for own in maps for points in (own.stations, own.cells)])
-    low, span = corners.min(axis=0), np.maximum(np.ptp(corners, axis=0), 0.1)
-    shape = float(np.clip(stretch * span[1] / span[0], 0.35, 1.1))
-    # Laid out by hand, in inches: matplotlib's own layout of so many axes would double the report's time.
-    height = 1.4 + len(maps) * (2.62 * shape + 0.1)
-    figure = Figure((WIDTH_INCHES, height))
-    margins = {
-        "left": 0.09,
-        "right": 0.99,
-        "bottom": 1.15 / height,
-        "top": 1 - 0.3 / height,
-        "wspace": 0.05,
-        "hspace": 0.07,
-    }
-    grid = figure.subplots(
-        len(maps), 3 if len(maps[0].cells) else 1, sharex=True, sharey=True, squeeze=False, gridspec_kw=margins
-    )
-    measure = fit.measure
-    columns = (
-        (
-            "Stations",
-            f"Nominal {measure.pooled_unit or measure.unit}",
-            [(m.stations, m.nominal) for m in maps],
-            "viridis",
-        ),
-        ("Predicted rate", maps[0].unit, [(m.cells, m.rate) for m in maps], "viridis"),
-        ("Its CV", "SE / prediction", [(m.cells, m.cv) for m in maps], "cividis"),
-    )
-    for every, (title, unit, layers, colours) in zip(grid.T, columns, strict=False):
-        norm = _scale(np.concatenate([values for _, values in layers]), colours == "viridis")
-        for axes, (points, values) in zip(every, layers, strict=True):
-            placed = to_axes(points)
-            dots = _draw(axes, placed, values, norm, colours, _marker_area(placed, span, stretch, shape))
+@drawing
+def map_figure(view: View, columns: Sequence[Column]) -> Figure:
+    """A row for each year and a column for each quantity. With one quantity, the years go side by side."""
+    if len(columns) == 1:
+        return small_maps(view, {str(year): own for year, own in columns[0].layers.items()}, columns[0].unit)
+    figure, grid = _grid(view, len(columns[0].layers), len(columns), gap=0.08, left=0.85)
+    for every, (title, unit, layers, is_rate) in zip(grid.T, columns, strict=True):
+        scale = _of_rates(layers.values(), unit) if is_rate else _in_classes(layers.values(), unit)
+        for axes, layer in zip(every, layers.values(), strict=True):
+            _draw(axes, view, layer, scale)
         every[0].set_title(title)
-        every[-1].set_xlabel(labels[0])
-        column = every[-1].get_position()
-        below = figure.add_axes((column.x0 + 0.02, 0.48 / height, column.width - 0.04, 0.12 / height))
-        _colour_bar(figure, dots, below, unit)
-    for axes, own in zip(grid[:, 0], maps, strict=True):
-        axes.set_ylabel(f"{own.year}\n{labels[1]}")
-    grid[0, 0].set(xlim=low[0] + span[0] * np.array([-0.04, 1.04]), ylim=low[1] + span[1] * np.array([-0.06, 1.06]))
-    for axis in (grid[0, 0].xaxis, grid[0, 0].yaxis):
-        axis.set_major_locator(MaxNLocator(4))
-    for axes in grid.flat:
-        axes.set_aspect(stretch)
+        place = every[-1].get_position()
+        _colour_bar(figure, scale, place.x0 + 0.015, place.width - 0.03)
+    for axes, year in zip(grid[:, 0], columns[0].layers, strict=True):
+        axes.set_ylabel(f"{year}\n{view.labels[1]}".rstrip())
     return figure
 
 
-def shows_every_year(fit: Observed, index: Index) -> bool:
-    """Whether there are more years with a map of their own than ``year_maps`` has room for."""
-    return fit.has_field and index.series.target is not None and len(index.series.years) > MAX_YEARS
-
-
-def years_figure(fit: Observed, index: Index) -> Figure:
-    """The prediction alone, small, for every year."""
-    target = index.series.target
-    assert target is not None
-    titles = {year: f"{year}{'' if year in fit.years else ' (not sampled)'}" for year in index.series.years}
-    layers = {title: _predicted(target, index, year, with_se=False)[:2] for year, title in titles.items()}
-    return small_maps(fit, layers, target.rate_unit)
-
-
-def latest_map(observed: Observed, index: Index) -> tuple[int, np.ndarray, np.ndarray]:
-    """The last year with sets, and its positions with their rates over the mean: predicted, if there is a field."""
-    year, target = observed.years[-1], index.series.target
-    if observed.has_field and target and target.places.rows.positions is not None:
-        points, rates = _predicted(target, index, year, with_se=False)[:2]
-    else:
-        stations = Stations(observed)
-        own = stations.years == year
-        points, (rates,) = _by_position(stations.positions[own], observed.nominal_rates[stations.placed][own])
-    return year, points, rates / (np.nanmean(rates) or 1.0)
-
-
-def small_maps(fit: Observed, layers: Mapping[str, tuple[np.ndarray, np.ndarray]], unit: str) -> Figure:
-    """Positions with their rates under each title, on one scale."""
-    every = np.concatenate([points for points, _ in layers.values()])
-    to_axes, _, stretch = _view(fit, every)
-    span = np.maximum(np.ptp(to_axes(every), axis=0), 0.1)
-    shape, n_columns = float(np.clip(stretch * span[1] / span[0], 0.35, 1.1)), 3 if len(layers) < 10 else 4
-    n_rows = -(-len(layers) // n_columns)
-    height = 0.8 + n_rows * (WIDTH_INCHES / n_columns * shape + 0.2)
-    figure = Figure((WIDTH_INCHES, height))
-    margins = {"left": 0.01, "right": 0.99, "bottom": 0.75 / height, "top": 1 - 0.25 / height, "wspace": 0.03}
-    grid = figure.subplots(n_rows, n_columns, sharex=True, sharey=True, squeeze=False, gridspec_kw=margins)
-    norm = _scale(np.concatenate([rate for _, rate in layers.values()]), True)
-    for axes in grid.flat:
-        axes.set_axis_off()
-    for axes, (title, (points, rate)) in zip(grid.flat, layers.items(), strict=False):
-        area = _marker_area(to_axes(points), span, stretch, shape) * (3.0 / n_columns) ** 2
-        dots = _draw(axes, to_axes(points), rate, norm, "viridis", area)
-        axes.set_aspect(stretch)
-        axes.set_title(shortened(title), pad=2)
-    _colour_bar(figure, dots, figure.add_axes((0.3, 0.5 / height, 0.4, 0.12 / height)), unit)
+@drawing
+def small_maps(view: View, layers: Mapping[str, Layer], unit: str) -> Figure:
+    """Rates under each title, on one scale."""
+    n_columns = min(len(layers), 2 if len(layers) == 4 else 3 if len(layers) < 10 else 4)
+    figure, grid = _grid(view, -(-len(layers) // n_columns), n_columns, gap=0.28, left=0.7)
+    scale = _of_rates(layers.values(), unit)
+    for axes, (title, layer) in zip(grid.flat, layers.items(), strict=False):
+        _draw(axes, view, layer, scale)
+        axes.set_title(shortened(title), pad=3)
+    for axes in grid.flat[len(layers) :]:
+        axes.set_visible(False)
+    _colour_bar(figure, scale, 0.33, 0.4)
     return figure
 
 
-def _predicted(target: Target, index: Index, year: int, with_se: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """At an even sample of the year's places: their positions, the rate and its CV."""
-    fit, cells = target.fit, target.of_year(year)
-    places = np.unique(cells.places)
-    picks = np.flatnonzero(np.isin(cells.places, places[:: 1 + len(places) // _MAX_MAPPED]))
-    rows, (rate, se) = cells.rows.take(picks), np.empty((2, len(picks)))
-    assert rows.positions is not None
-    for members, prediction in fit.predictions(rows, fit.family.in_mean):
-        rate[members], se[members] = prediction.estimate(
-            fit.family.mean, index.options.bias_correction != "none", with_se
-        )
-    cv = np.divide(se, np.abs(rate), out=np.full(len(rate), np.nan), where=rate != 0)
-    weights = cells.weights[picks] + 1e-300
-    centres, sums = _by_position(rows.positions, weights, weights * rate * cells.scale[picks], weights * cv)
-    return centres, sums[1] / sums[0], sums[2] / sums[0]
+def _grid(view: View, n_rows: int, n_columns: int, gap: float, left: float) -> tuple[Figure, np.ndarray]:
+    """Only the outer maps have ticks, which take most of the time to draw. Five rows fit on a printed page."""
+    width = min((WIDTH_INCHES - left - 0.1 * n_columns) / n_columns, min(4.5, max(10.5 / n_rows, 1.7)) / view.shape)
+    left += (WIDTH_INCHES - left - n_columns * (width + 0.1)) / 2
+    below = 1.2 if view.labels[0] else 1.05
+    height = below + 0.3 - gap + n_rows * (width * view.shape + gap)
+    figure, grid = new_figure(height), np.empty((n_rows, n_columns), object)
+    for row, column in np.ndindex(grid.shape):
+        corner = left + column * (width + 0.1), below + (n_rows - 1 - row) * (width * view.shape + gap)
+        place = np.divide([*corner, width, width * view.shape], [WIDTH_INCHES, height] * 2)
+        axes = grid[row, column] = figure.add_axes(tuple(place))
+        view.draw(axes)
+        axes.set(xlabel=view.labels[0], ylabel=view.labels[1])
+        axes.xaxis.set_visible(row == n_rows - 1)
+        axes.yaxis.set_visible(column == 0)
+    return figure, grid
 
 
-def _colour_bar(figure: Figure, dots: Any, place: Axes, unit: str) -> None:
-    axis = figure.colorbar(dots, place, orientation="horizontal", label=shortened(unit, 44)).ax.xaxis
-    axis.set_major_formatter("{x:.3g}")
-    axis.set_minor_locator(NullLocator())
-    if isinstance(norm := dots.norm, LogNorm):
-        axis.set_major_locator(
-            LogLocator(subs=(1,) if norm.inverse(1.0) > 50 * norm.inverse(0.0) else (1, 3), numticks=6)
-        )
+def _known(layers: Collection[Layer]) -> np.ndarray:
+    values = np.concatenate([layer.values for layer in layers])
+    return values[np.isfinite(values)]
+
+
+def _of_rates(layers: Collection[Layer], unit: str) -> _Scale:
+    """Logarithmic if the rates vary enough. The lowest twentieth may share a colour, so that the rest can differ."""
+    known = _known(layers)
+    factor, unit = readable_unit(known, unit)
+    known, positive = factor * known, factor * known[known > 0]
+    if len(positive) and known.min() >= 0 and positive.max() > 10 * positive.min():
+        least = float(np.clip(np.quantile(positive, 0.05), positive.max() / 1000, positive.max() / 10))
+        least = positive.min() if least < 3 * positive.min() else least
+        return _Scale(ScalarMappable(LogNorm(least, positive.max()), "viridis"), unit, factor, least > positive.min())
+    return _Scale(ScalarMappable(Normalize(*_span(known)), "viridis"), unit, factor)
+
+
+def _in_classes(layers: Collection[Layer], unit: str) -> _Scale:
+    """Each colour has about as many of the values, so that a few extremes cannot leave the others all alike."""
+    known = _known(layers)
+    quantiles = np.quantile(known, np.linspace(0, 1, _N_CLASSES + 1)) if len(known) else np.zeros(1)
+    edges = np.unique([float(f"{edge:.2g}") for edge in quantiles])
+    if len(edges) < 3:
+        return _Scale(ScalarMappable(Normalize(*_span(known)), "magma_r"), unit)
+    colours = ListedColormap(colormaps["magma_r"](np.linspace(0.06, 0.8, len(edges) - 1)))
+    return _Scale(ScalarMappable(BoundaryNorm(edges, colours.N), colours), f"{unit}, in classes by rank")
+
+
+def _span(values: np.ndarray) -> tuple[float, float]:
+    """Wide enough that rounding errors do not show as a pattern."""
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+    margin = max(0.1 * max(abs(low), abs(high)) - (high - low), 0.0) / 2
+    return (low - margin, high + margin) if values.any() else (0.0, 1.0)
+
+
+def _colour_bar(figure: Figure, scale: _Scale, left: float, width: float) -> None:
+    height, norm = figure.get_figheight(), scale.colours.norm
+    low, high = scale.colours.get_clim()
+    place = figure.add_axes((left, 0.62 / height, width, 0.11 / height))
+    label = textwrap.fill(shortened(scale.label, 80), int(150 * width), max_lines=2, placeholder="…")
+    if scale.saturates:
+        label += f"\n(all below {plain_number(low, 2)} share a colour)"
+    bar = figure.colorbar(
+        scale.colours, place, orientation="horizontal", extend="min" if scale.saturates else "neither"
+    )
+    bar.set_label(label, fontsize=8, labelpad=2)
+    place.tick_params(labelsize=8, length=2)
+    place.xaxis.set_major_formatter(lambda value, _: plain_number(value))
+    place.xaxis.set_minor_locator(NullLocator())
+    if isinstance(norm, LogNorm):
+        place.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 200 * low else (1, 3), numticks=8))
     else:
-        axis.set_major_locator(MaxNLocator(3))
+        place.xaxis.set_major_locator(
+            FixedLocator(list(norm.boundaries)) if isinstance(norm, BoundaryNorm) else MaxNLocator(4)
+        )
 
 
-def _view(fit: Observed, stations: np.ndarray) -> tuple[Any, tuple[str, str], float]:
-    """Degrees, carried on past the date line, unless there are none or the survey is near a pole."""
-    plane = fit.coordinates.plane
-    if plane is None or np.abs(plane.to_degrees(stations)[:, 1]).max() > 80:
-        return np.asarray, ("Easting (km)", "Northing (km)"), 1.0
-    longitude, latitude = plane.to_degrees(stations.mean(axis=0, keepdims=True))[0]
-
-    def to_degrees(points: np.ndarray) -> np.ndarray:
-        degrees = plane.to_degrees(points)
-        degrees[:, 0] = longitude + (degrees[:, 0] - longitude + 180) % 360 - 180
-        return degrees
-
-    return to_degrees, ("Longitude (°E)", "Latitude (°N)"), float(1 / np.cos(np.radians(latitude)))
-
-
-def _scale(values: np.ndarray, may_be_log: bool) -> Normalize:
-    known = values[np.isfinite(values)]
-    positive = known[known > 0]
-    if may_be_log and len(positive) and known.min() >= 0 and positive.max() > 10 * positive.min():
-        return LogNorm(max(positive.min(), positive.max() / 1e4), positive.max())
-    return Normalize(known.min(initial=np.inf) if len(known) else 0, known.max() if len(known) else 1)
-
-
-def _marker_area(points: np.ndarray, span: np.ndarray, stretch: float, shape: float) -> float:
-    """In square points: large enough for a grid's cells to touch, and never too large for a station."""
-    on_page = points * [1, stretch] * 175 * min(1 / span[0], shape / (stretch * span[1]))
-    distinct = np.unique(on_page, axis=0)
-    gap = np.quantile(KDTree(distinct).query(distinct, k=[min(3, len(distinct))])[0], 0.8)
-    return float(np.clip(1.7 * gap, 1.5, 3.8) ** 2) if gap else 14.0
-
-
-def _draw(axes: Axes, points: np.ndarray, values: np.ndarray, norm: Normalize, colours: str, area: float) -> Any:
-    """Zeros are grey crosses, and among stations the highest values lie on top."""
-    axes.plot(*points[values == 0].T, "x", color="#999999", ms=2.5, mew=0.6)
+def _draw(axes: Axes, view: View, layer: Layer, scale: _Scale) -> None:
+    """A surface takes the nearest cell's value. Among stations, zeros are grey crosses and the highest lie on top."""
+    points, values, colours = view.to_axes(layer.positions), scale.factor * layer.values, scale.colours
+    if layer.is_surface:
+        x, y = np.linspace(view.low, view.high, 2 * _PIXELS + 1)[1::2].T
+        pixels = np.stack(np.meshgrid(x, y * view.stretch), axis=-1)
+        surface = values[KDTree(points * [1, view.stretch]).query(pixels, eps=0.5)[1]]
+        if isinstance(colours.norm, LogNorm):
+            surface = np.maximum(surface, colours.get_clim()[0])  # a zero has no log, and would be left blank
+        extent = view.low[0], view.high[0], view.low[1], view.high[1]
+        style: dict[str, Any] = {
+            "norm": colours.norm,
+            "cmap": colours.cmap,
+            "aspect": view.stretch,
+            "interpolation": "nearest",
+        }
+        image = axes.imshow(surface, origin="lower", extent=extent, **style)
+        image.set_clip_path(view.outline, axes.transData)
+        return
+    width = 72 * axes.get_position().width * WIDTH_INCHES
+    size = float(np.clip(0.33 * width / np.sqrt(len(points) + 1), 2.0, 5.0))
+    axes.plot(*points[values == 0].T, "x", color="#888888", ms=0.6 * size, mew=0.5, zorder=3)
     shown = np.flatnonzero(np.isfinite(values) & (values != 0))
     shown = shown[np.argsort(values[shown])] if len(shown) < 1000 else shown
-    return axes.scatter(points[shown, 0], points[shown, 1], area, values[shown], norm=norm, cmap=colours, lw=0)
+    x, y = points[shown].T
+    axes.scatter(x, y, size**2, values[shown], norm=colours.norm, cmap=colours.cmap, lw=0, zorder=4)

@@ -7,12 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ..index import Composition
-from ..io import Item, Sections, holding_messages, listed, position_columns, source_of
-from ._category_plots import bubble_figure, category_figure, cohort_figure, cohort_pairs
-from ._index_plots import index_figure
-from ._maps import latest_map, small_maps
+from ..io import Item, Sections, listed, source_of
+from ..plots import bubble_figure, category_figure, cohort_figure, cohort_pairs, index_figure, small_maps
 from ._method import method
-from ._page import Result, lines_by_reason
+from ._page import PARAMETERS_NOTE, Result, lines_by_reason
 
 _BERG = (
     "Berg, C. W. and Kristensen, K. (2012). Spatial age-length key modelling using continuation ratio logits. "
@@ -31,7 +29,7 @@ def page(result: Result) -> tuple[str, str, Sections]:
     estimator, index = result.subject, result.index
     assert isinstance(index, Composition)
     catches, observed = estimator._catches, estimator._first()._observed()
-    kind, years = catches.kind.replace("_", " in "), observed.years
+    kind, years = estimator._kind, observed.years
     paragraph, sources = method(observed, index.parts[catches.largest()])
     paragraph += " The categories' errors are correlated as the hauls' influences on them are."
     if catches.key is not None:
@@ -41,7 +39,9 @@ def page(result: Result) -> tuple[str, str, Sections]:
         "Cohort consistency": list(_cohorts(index.table, catches.has_plus_group)) if kind == "age" else [],
         "Maps": list(_maps(estimator, index, kind)),
         "The age-length key": [] if catches.key is None else ["Lengths are in classes of 1 cm.", catches.key],
-        "Parameters": [estimator._description(), estimator.parameters_] if len(estimator.parameters_) else [],
+        "Parameters": [estimator._description(), estimator._readable_parameters(), PARAMETERS_NOTE]
+        if len(estimator.parameters_)
+        else [],
         "Rows left out": [lines_by_reason(estimator.left_out_) if len(estimator.left_out_) else "Every set was used."],
         "Method": [paragraph, *sources, *([_BERG] if "Berg" in paragraph else [])],
     }
@@ -63,9 +63,9 @@ def _index(index: Composition, kind: str) -> Iterator[Item]:
     sizes = table.groupby("year")["input_sample_size"].first()
     yield wide.rename_axis(columns=None).assign(input_sample_size=sizes).reset_index(allow_duplicates=True)
     yield "The input sample size is that of a multinomial sample with the same total variance."
-    caption = f"Each index ({index.series.unit}) with its 95% interval. The dashed line is the nominal rate, rescaled."
+    caption = "Each index with its 95% interval. The dashed line is the nominal rate, rescaled."
     yield caption, partial(category_figure, table, kind)
-    yield "The sum over the categories, which is in total.csv.", partial(index_figure, index.total, None, False)
+    yield "The sum over the categories, which is in total.csv.", partial(index_figure, index.total)
     if len(noted := table.loc[table["note"] != "", ["category", "year", "note"]]):
         yield noted.groupby(["category", "note"], sort=False)["year"].agg(partial(listed, n_max=12)).reset_index()
 
@@ -81,21 +81,14 @@ def _cohorts(table: pd.DataFrame, has_plus_group: bool) -> Iterator[Item]:
 
 
 def _maps(estimator: Any, index: Composition, kind: str) -> Iterator[Item]:
-    if not position_columns(estimator._catches.hauls):
-        yield "There is no map. The sets have no positions."
+    year = estimator._first()._observed().years[-1]
+    try:
+        view, layers, unit = estimator._map_parts(index, year)
+    except ValueError as error:
+        yield f"There is no map. {error}"
         return
-    with holding_messages():
-        try:
-            layers = {
-                name: latest_map(estimator.estimators_[name]._observed(), own) for name, own in index.parts.items()
-            }
-        except ValueError as error:
-            yield f"There is no map. {error}"
-            return
-    year = next(iter(layers.values()))[0]
     caption = (
         f"Where each {kind} was in {year}, over its own mean: the model's prediction if it has a field, and otherwise "
-        "catch over effort. Grey crosses are zeros."
+        f"catch over effort. Grey crosses are zeros. {view.caption}"
     )
-    panels = {f"{kind} {name}": own[1:] for name, own in layers.items()}
-    yield caption, partial(small_maps, estimator._first()._observed(), panels, "Rate over its mean")
+    yield caption, partial(small_maps, view, layers, unit)

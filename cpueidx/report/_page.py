@@ -9,8 +9,14 @@ import pandas as pd
 
 from ..diagnostics import Diagnostic
 from ..index import Index
-from ..io import Sections, listed, sections_page, styled, to_png
-from ._index_plots import comparison_figure
+from ..io import Item, Sections, listed, sections_page, to_png
+from ..plots import comparison_figure, in_readable_unit
+
+PARAMETERS_NOTE = (
+    "Each estimate and its 95% interval are on the natural scale. A level is at zero of every covariate, and a "
+    "multiplier is against the baseline. The value as fitted and its SE are on the log, logit or other working scale, "
+    "as in fit.json. A parameter at a limit has no SE."
+)
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,15 @@ def report_page(result: Result) -> str:
     return sections_page(title, subtitle, sections, result.record)
 
 
-def index_columns(table: pd.DataFrame) -> pd.DataFrame:
+def index_columns(table: pd.DataFrame) -> list[Item]:
+    """The table in a readable unit, and a sentence that names it."""
+    shown, stored = in_readable_unit(table), table["unit"].iloc[0]
+    unit = f"The unit is {shown['unit'].iloc[0]}" + f" (index.csv has {stored})" * (shown["unit"].iloc[0] != stored)
     columns = ["year", "estimate", "lower", "upper", "cv", "relative", "relative_se", "nominal_relative", "n_sets"]
-    return table[[*columns, "note"] if table["note"].any() else columns]
+    return [
+        shown[[*columns, "note"] if table["note"].any() else columns],
+        f"{unit}. Lower and upper bound the 95% interval. Relative series have a mean of 1.",
+    ]
 
 
 def lines_by_reason(left_out: pd.DataFrame) -> pd.DataFrame:
@@ -41,8 +53,7 @@ def lines_by_reason(left_out: pd.DataFrame) -> pd.DataFrame:
 
 
 def comparison_files(table: pd.DataFrame, shared_years: str) -> dict[str, str | bytes]:
-    with styled():
-        figure = comparison_figure(table)
+    figure = comparison_figure(table)
     wide = table.pivot(index="year", columns="run", values="relative")[table["run"].unique()]
     notes = table.loc[table["note"] != "", ["run", "year", "note"]]
     sections: Sections = {

@@ -8,12 +8,19 @@ import pandas as pd
 
 from ..io import InputError, Item, Sections, holding_messages, listed, source_of
 from ..models import ResidualGAM
-from ..movement import PreferenceCPUE, has_distance
-from ._index_plots import index_figure
-from ._movement_plots import curves_figure, grid_maps, profiles_figure, residuals_figure, surface_figure
+from ..movement import (
+    PreferenceCPUE,
+    curves_figure,
+    has_distance,
+    profiles_figure,
+    residuals_figure,
+    seasonal_maps,
+    surface_figure,
+)
+from ..plots import index_figure
 from ._page import Result, index_columns, lines_by_reason
 
-_MAX_SEASONS = 12
+_SEASONAL = "Density over the grid's mean, averaged over the years. Land is grey; distribution.csv has each year."
 
 
 def page(result: Result) -> tuple[str, str, Sections]:
@@ -25,17 +32,16 @@ def page(result: Result) -> tuple[str, str, Sections]:
         result.diagnostics.get("selection"),
     )
     habitat, shapes = model._habitat, model.parameters_["name"][: model._levels[0]]
-    by, order = ["season", "year", *habitat.grid._axes[::-1]], {"season": habitat.seasons}
-    residuals = partial(residuals_figure, tables["observations"], by, order)
+    residuals = partial(residuals_figure, tables["observations"], habitat)
     sections: Sections = {
         "Index": [
             ("The mean catch rate over all the water, with its 95% interval.", partial(index_figure, index)),
-            index_columns(index),
+            *index_columns(index),
         ]
         if index["estimate"].notna().any()
         else ["The years share one level, so there is no index. --year-level effects gives one."],
         "Preferences": list(_preferences(model, tables)),
-        "Seasonal maps": [_seasonal_maps(model, tables)],
+        "Seasonal maps": [(_SEASONAL, partial(seasonal_maps, model, tables["distribution"]))],
         "Residuals": [("If the model is right, each box fills the grey band.", residuals), *_gam(model)],
         "Selection": [("The models tried at each step.", lambda: selection.figure), selection.table]
         if selection
@@ -69,19 +75,6 @@ def _preferences(model: PreferenceCPUE, tables: Mapping[str, pd.DataFrame]) -> I
         at = [[x.ravel(), y.ravel()]] if len(numbers) == 1 else [[x.ravel()], [y.ravel()]]
         surface = model._relative_preference(dict(zip(numbers, at, strict=True)))
         yield f"The preference for {listed(names)} together.", partial(surface_figure, names, x, y, *surface)
-
-
-def _seasonal_maps(model: PreferenceCPUE, tables: Mapping[str, pd.DataFrame]) -> Item:
-    grid, seasons = model._habitat.grid, model._habitat.seasons[:_MAX_SEASONS]
-    level = model.parameters_["estimate"].to_numpy()[model._levels][model._level_of(model.observations_["year"])]
-    seen = model.observations_.assign(density=model.observations_["cpue"] / level)
-    maps = {}
-    for kind, table in {"predicted": tables["distribution"], "observed": seen}.items():
-        for season in seasons:
-            means = table[table["season"] == season].groupby(list(grid._axes))["density"].mean()
-            maps[f"{season}, {kind}"] = means.reindex(pd.MultiIndex.from_frame(grid.cells)).to_numpy()
-    caption = "Density over the grid's mean, averaged over the years. Land is grey; distribution.csv has each year."
-    return caption, partial(grid_maps, grid, maps, "Relative density", max(min(len(seasons), 4), 2))
 
 
 def _gam(model: PreferenceCPUE) -> list[Item]:

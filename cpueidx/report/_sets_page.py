@@ -9,12 +9,23 @@ import pandas as pd
 from ..diagnostics import Diagnostic, influence, residual_plots
 from ..fitting import Fit, Observed
 from ..index import Index
-from ..io import Item, Sections, holding_messages, listed, position_columns, source_of
-from ..models import natural_scale
-from ._index_plots import distribution_figure, index_figure, regions_figure, sources_figure
-from ._maps import map_figure, shows_every_year, year_maps, years_figure
+from ..io import Item, Sections, holding_messages, listed, source_of
+from ..plots import (
+    View,
+    distribution_figure,
+    effects_figure,
+    every_years_layer,
+    index_figure,
+    map_figure,
+    regions_figure,
+    shows_every_year,
+    small_maps,
+    sources_figure,
+    term_effects,
+    year_maps,
+)
 from ._method import method
-from ._page import Result, index_columns, lines_by_reason
+from ._page import PARAMETERS_NOTE, Result, index_columns, lines_by_reason
 
 _CAPTIONS = {
     "residuals": "Quantile residuals are standard normal if the model is right, at all fitted values and in all years.",
@@ -43,9 +54,9 @@ def page(result: Result) -> tuple[str, str, Sections]:
     (paragraph, sources), years = method(observed, index), observed.years
     sections: Sections = {"Index": list(_index(index, result.tables)), "Maps": list(_maps(observed, index))}
     if isinstance(observed, Fit):
+        sections["Effects"] = _effects(observed)
         sections["Residuals and influence"] = list(_diagnostics(estimator, result.diagnostics))
-        note = "A name gives its scale, and natural is off it, with a 95% interval. A parameter at a limit has no SE."
-        sections["Parameters"] = [estimator._description(), natural_scale(estimator.parameters_, observed), note]
+        sections["Parameters"] = [estimator._description(), estimator._readable_parameters(), PARAMETERS_NOTE]
     sections["Rows left out"] = [
         lines_by_reason(estimator.left_out_) if len(estimator.left_out_) else "Every set was used."
     ]
@@ -59,39 +70,51 @@ def page(result: Result) -> tuple[str, str, Sections]:
 
 
 def _index(index: Index, tables: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
-    unit, design = index.series.unit, tables.get("design_based")
-    caption = f"The index ({unit}) with its 95% interval, against the nominal rate of catch over effort."
+    design = tables.get("design_based")
+    caption = "The index with its 95% interval, against the nominal rate of catch over effort."
     if design is not None:
         caption += (
             " The design-based mean is the stratified mean of the sets' own rates, with no model; with no strata, it "
             "treats the sets as a simple random sample."
         )
-    has_same_unit = design is not None and design["unit"].iloc[0].replace(" per unit of effort", "") == unit
-    yield caption, partial(index_figure, index.table, design, has_same_unit)
-    yield index_columns(index.table)
-    yield "Lower and upper bound the 95% interval. Relative series have a mean of 1."
+    yield caption, partial(index_figure, index.table, design)
+    yield from index_columns(index.table)
     for name, (title, draw) in _TABLES.items():
         if name in tables:
             yield f"{title}, with 95% intervals. The numbers are in {name}.csv.", partial(draw, tables[name])
 
 
-def _maps(observed: Observed, index: Index) -> Iterator[Item]:
-    if not position_columns(observed.sets):
-        yield "There is no map. The sets have no positions."
-        return
+def _maps(observed: Observed, index: Index) -> list[Item]:
     with holding_messages():
         try:
-            maps = year_maps(observed, index)
+            view = View(observed, index)
+            columns = year_maps(observed, index, view.stations, None)
+            every_year = every_years_layer(observed, index) if shows_every_year(observed, index) else None
         except ValueError as error:
-            yield f"There is no map. {error}"
-            return
+            return [f"There is no map. {error}"]
     caption = "Catch over effort at each position (grey crosses are zeros)"
     caption += ", the model's prediction, and that prediction's CV." if isinstance(observed, Fit) else "."
-    if len(maps) < len(observed.years):
-        caption += f" Showing {listed(own.year for own in maps)} of {len(observed.years)} years."
-    yield caption, partial(map_figure, observed, maps)
-    if shows_every_year(observed, index):
-        yield "The model's prediction in every year, on one scale.", partial(years_figure, observed, index)
+    if isinstance(observed, Fit) and observed.mesh:
+        caption += " Any fine, regular pattern in the CV is the mesh's."
+    if len(years := columns[0].layers) < len(observed.years):
+        caption += f" Showing {listed(years)} of {len(observed.years)} years."
+    items: list[Item] = [(f"{caption} {view.caption}", partial(map_figure, view, columns))]
+    if every_year:
+        items.append(("The model's prediction in every year, on one scale.", partial(small_maps, view, *every_year)))
+    return items
+
+
+def _effects(fit: Fit) -> list[Item]:
+    """The year's effect alone would only repeat the index."""
+    if set(fit.model.covariates) <= {"year"}:
+        return []
+    with holding_messages():
+        effects = term_effects(fit)
+    caption = (
+        "Each term's effect with its 95% interval, relative to its average over the sets, with the other covariates "
+        f"held still.{' Fields are not included: they are in the maps and the index.' * fit.has_field}"
+    )
+    return [(caption, partial(effects_figure, effects))] if effects else []
 
 
 def _diagnostics(estimator: Any, asked: Mapping[str, Diagnostic]) -> Iterator[Item]:

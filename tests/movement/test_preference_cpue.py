@@ -192,3 +192,14 @@ def test_a_table_with_no_estimate_is_a_failure():
     with pytest.warns(AnalysisWarning, match="Failed check of the estimates"):
         table = model(year_level="constant").fit(CELLS).index()
     assert table["note"].str.contains("do not use").all()
+
+
+def test_each_plot_is_one_call(albacore):
+    curves, seasons = albacore.curves(), CELLS["season"].nunique()
+    (line,) = [own for own in albacore.plot_index().axes[0].lines if own.get_label() == "index"]
+
+    assert_allclose(line.get_ydata() / line.get_ydata().mean(), albacore.index()["relative"])
+    assert [axes.get_xlabel() for axes in albacore.plot_effects().axes] == curves["layer"].unique().tolist()
+    assert sum(bool(axes.images) for axes in albacore.plot_maps().axes) == 2 * seasons
+    assert albacore.plot_residuals().axes[0].get_xlabel() == "Season"
+    assert "PreferenceCPUE" in albacore._repr_html_()

@@ -112,7 +112,7 @@ def test_the_toothfish_example_recovers_its_truth_from_a_poor_start(command, tmp
     assert (abs(table["estimate"] - pd.read_csv(TOOTHFISH / "truth.csv")["SSB"]) < 3 * table["se"]).all()
     fitted = pd.read_csv(out / "parameters.csv")
     assert (abs(fitted["estimate"] - read_spm(config)._engine.parameters.start) < 3 * fitted["se"]).all()
-    assert (out / "report.html").read_text(encoding="utf-8").count("<img") == 10
+    assert (out / "report.html").read_text(encoding="utf-8").count("<img") == 9
     assert not (out / "checkpoint.json").exists()
     again = json.loads(command("spm", "run", config, "--parameters", out / "mode.dat", "--json").stdout)
     assert again["objective"]["total"] == pytest.approx(json.loads((out / "fit.json").read_text())["objective"])
@@ -130,3 +130,13 @@ def test_the_commands_print_scores_draws_and_refusals(command, tmp_path):
     refused = command("spm", "estimate", config, "--parameters", tmp_path / "values.dat", "--json")
     assert (refused.status, refused.stdout) == (2, "")
     assert "values.dat, line 1: no @estimate has the parameter 'process[Recruit].R0'. Did you mean" in refused.stderr
+
+
+def test_each_plot_is_one_call_or_says_why_not(model):
+    (line,) = [own for own in model.plot_index().axes[0].lines if own.get_label() == "index"]
+    assert_allclose(line.get_ydata(), BEST, rtol=1e-4)
+    assert model.plot_residuals().axes[-1].get_ylabel() == "Residual: mean and SD"
+    with pytest.raises(ValueError, match="no selectivity or preference"):
+        model.plot_effects()
+    with pytest.raises(ValueError, match="one cell"):
+        model.plot_maps()

@@ -25,6 +25,7 @@ HEADINGS = [
     "Index",
     "Checks",
     "Maps",
+    "Effects",
     "Residuals and influence",
     "Parameters",
     "Rows left out",
@@ -56,20 +57,20 @@ def hostile_logbook():
 
 
 @pytest.mark.parametrize(
-    ("sets", "flags", "n_figures"),
+    ("sets", "flags", "n_figures", "has_covariates"),
     [
-        (in_degrees(hook_survey(), 180, -45), "", 4),
-        (in_degrees(hook_survey(), 0, 89), "--aggregate dirichlet --per-year", 4),
-        (without_target(hook_survey(), np.arange(90) < 45), "--model mem2 --field none", 3),
-        (hook_survey(years=[2020]), "--model binomial", 4),
-        (logbook().drop(columns=["x", "y"]), "--model delta-gamma", 3),
-        (logbook(), "--model hurdle-nb2 --formula catch~year+s(depth)+(1|vessel)", 4),
+        (in_degrees(hook_survey(), 180, -45), "", 4, False),
+        (in_degrees(hook_survey(), 0, 89), "--aggregate dirichlet --per-year", 4, False),
+        (without_target(hook_survey(), np.arange(90) < 45), "--model mem2 --field none", 3, False),
+        (hook_survey(years=[2020]), "--model binomial", 5, True),
+        (logbook().drop(columns=["x", "y"]), "--model delta-gamma", 4, True),
+        (logbook(), "--model hurdle-nb2 --formula catch~year+s(depth)+(1|vessel)", 5, True),
     ],
 )
-def test_every_model_gets_every_section_in_order(command, tmp_path, sets, flags, n_figures):
+def test_every_model_gets_every_section_in_order(command, tmp_path, sets, flags, n_figures, has_covariates):
     page = report(command, tmp_path, sets, *flags.split())
 
-    assert re.findall("<h2>(.*)</h2>", page) == HEADINGS
+    assert re.findall("<h2>(.*)</h2>", page) == [own for own in HEADINGS if has_covariates or own != "Effects"]
     assert len(re.findall(r"\b(?:src|href)=", page)) == page.count('src="data:image/png') == n_figures
     assert hashlib.sha256((tmp_path / "sets.csv").read_bytes()).hexdigest() in page
     assert "cpueidx index --survey" in page
@@ -117,6 +118,6 @@ def test_in_chromium_the_page_draws_offline_and_names_stay_text(command, tmp_pat
     seen = json.loads(html.unescape(re.search("(?s)<body>(.*)</body>", shown)[1]))
     assert (seen["title"], seen["headings"]) == ("Abundance index, 2020 to 2023", HEADINGS)
     assert (seen["scripts"], seen["fetched"], seen["overflow"]) == (0, 0, 0)
-    assert len(seen["images"]) == 4
+    assert len(seen["images"]) == 5
     assert np.min(seen["images"]) > 0
     assert all(name in seen["text"] for name in (HOSTILE[0], "=1+1", "{{ 7*7 }}"))

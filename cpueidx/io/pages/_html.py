@@ -3,16 +3,18 @@
 import base64
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import jinja2
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from ._style import styled, to_png
+from ._numbers import plain_number
 
-Item: TypeAlias = str | list[str] | pd.DataFrame | tuple[str, Callable[[], Figure]]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Item: TypeAlias = str | list[str] | pd.DataFrame | tuple[str, Callable[[], "Figure"]]
 """A paragraph, lines to show as they are, a table, or a caption with what draws its figure."""
 Sections: TypeAlias = dict[str, list[Item]]
 
@@ -33,13 +35,25 @@ def sections_page(title: str, subtitle: str, sections: Sections, record: Mapping
         order = ["failed", "warning", "passed"]
         checks = sorted(record["checks"].to_dict("records"), key=lambda check: order.index(check["status"]))
         values |= {"checks": checks, "messages": record["messages"]}
+    return _filled("sections.html", title=title, subtitle=subtitle, record=record, **values)
+
+
+def notebook_html(title: str, lines: list[str], checks: pd.DataFrame, parameters: pd.DataFrame) -> str:
+    """A fitted model, as part of another's page."""
+    shown = {"checks": checks.to_dict("records"), "parameters": as_table(parameters)}
+    return _filled("notebook.html", title=title, lines=lines, **shown)
+
+
+def _filled(template: str, **values: Any) -> str:
     loader = jinja2.PackageLoader("cpueidx.io.pages")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return environment.get_template("sections.html").render(title=title, subtitle=subtitle, record=record, **values)
+    return environment.get_template(template).render(**values)
 
 
 def _shown(item: Item) -> dict[str, Any]:
     if isinstance(item, tuple):
+        from ._style import styled, to_png
+
         with styled():
             return {"caption": item[0], "image": base64.b64encode(to_png(item[1]())).decode()}
     if isinstance(item, pd.DataFrame):
@@ -54,9 +68,15 @@ def as_table(table: pd.DataFrame) -> Table:
 
 
 def _cells(values: pd.Series) -> list[str]:
+    """Numbers of like size have the same decimals, and others three significant digits."""
     if values.dtype.kind != "f":
         return [str(value) for value in values]
-    typical = np.nan_to_num(values.abs()[values != 0].dropna().median() if values.notna().any() else 1.0, nan=1.0)
-    forms = {1e7: ".3e", 1e3: ",.0f", 0.1: ".3f", 0.01: ".4f", 0.001: ".5f", 0.0: ".3e"}
-    form = next(own for least, own in forms.items() if typical >= least)
-    return ["\N{EN DASH}" if np.isnan(value) else f"{value:{form if abs(value) < 1e9 else '.3e'}}" for value in values]
+    sizes = values[np.isfinite(values) & (values != 0)].abs()
+    least, greatest = (sizes.min(), sizes.max()) if len(sizes) else (1.0, 1.0)
+    if not 1e-6 <= least <= greatest < min(100 * least, 1e12):
+        return [plain_number(value, with_zeros=True) for value in values]
+    typical = sizes.median() if len(sizes) else 1.0
+    decimals = (
+        0 if typical >= 500 else 1 if typical >= 30 else 3 if typical >= 0.03 else 2 - int(np.log10(typical) // 1)
+    )
+    return [f"{value:,.{decimals}f}" if np.isfinite(value) else plain_number(value) for value in values]

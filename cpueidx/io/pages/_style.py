@@ -1,10 +1,11 @@
 """One look for every figure. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from io import BytesIO
-from typing import Any
+from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
@@ -30,6 +31,7 @@ _SETTINGS: Any = {
     "axes.formatter.use_mathtext": False,
 }
 WIDTH_INCHES = 9.0
+Arguments = ParamSpec("Arguments")
 
 
 @contextmanager
@@ -39,11 +41,38 @@ def styled() -> Iterator[None]:
         yield
 
 
+def drawing(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """For a function that makes a figure: it does so in our style, and leaves the caller's settings as they were."""
+
+    @wraps(draw)
+    def drawn(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Figure:
+        with styled():
+            return draw(*arguments, **keywords)
+
+    return drawn
+
+
+class _StyledFigure(Figure):
+    """Ticks are made as a figure is drawn, so that needs the style too. A notebook shows it without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return to_png(self, dpi=100)
+
+
+def new_figure(height: float, layout: Any = None) -> Figure:
+    """As wide as the page, and belonging to no window."""
+    return _StyledFigure((WIDTH_INCHES, height), layout=layout)
+
+
 def panels(count: int, columns: int = 3, height: float = 2.9, **options: Any) -> tuple[Figure, list[Axes]]:
-    """A figure that belongs to no window, with ``count`` axes in rows."""
+    """A figure with ``count`` axes in rows."""
     columns = max(min(columns, count), 1)
     rows = max(-(-count // columns), 1)
-    figure = Figure((WIDTH_INCHES, height * rows), layout="constrained")
+    figure = new_figure(height * rows, "constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for spare in axes[count:]:
         spare.set_visible(False)
