@@ -48,15 +48,21 @@ class Settings:
     )
     pool: list[str] | None = _reader("Add up this column's species, ages or lengths. Repeatable.", "COLUMN")
     blank_catch: str | None = _reader("What an empty catch means. Default: missing.", "zero|missing")
-    effort_unit: str | None = _reader("Such as km2, ha, m2, nmi2 or hours. Default: from the header.", "UNIT")
+    effort_unit: str | None = _reader(
+        "The unit of effort, such as km2, ha, m2, nmi2 or hours. Default: from the header.", "UNIT"
+    )
     time_step: str | None = _reader("The index's period. Default: year.", "year|quarter|month")
     year_start: str | None = _reader("The first month of a fishing year.", "MONTH")
     fit: Path | None = _setting("A saved fit, or its folder, to use in place of --survey without refitting.", "FILE")
-    column: list[str] | None = _reader("A column whose header is not recognised. Repeatable.", "ROLE=NAME")
-    soak_unit: str | None = _reader("If the header does not say. Default: minutes.", "minutes|hours|days")
-    date_order: str | None = _reader("For dates such as 03/04/2020.", "dmy|mdy|ymd")
+    column: list[str] | None = _reader(
+        "Name a column whose header is not recognised, as in catch=n_kept. Repeatable.", "ROLE=NAME"
+    )
+    soak_unit: str | None = _reader(
+        "The unit of soak time, if the header does not say. Default: minutes.", "minutes|hours|days"
+    )
+    date_order: str | None = _reader("The order of dates such as 03/04/2020.", "dmy|mdy|ymd")
     decimal: str | None = _reader("The decimal mark, for numbers such as 1.250.", ".|,")
-    encoding: str | None = _reader("Of a file that is not Unicode. Default: cp1252.", "NAME")
+    encoding: str | None = _reader("The encoding of a file that is not Unicode. Default: cp1252.", "NAME")
     sheet: list[str] | None = _reader("A workbook's sheet. Repeatable, for several workbooks.", "NAME")
     missing: list[str] | None = _reader("Another spelling of a missing value. Repeatable.", "TEXT")
     subset: list[str] | None = _fit(
@@ -78,7 +84,9 @@ class Settings:
         "mem1 for hook condition, nb2 for counts, or else tweedie.",
         "NAME",
     )
-    formula: str | None = _model('As in R: "catch ~ year + area + offset(log(hooks))", or for hooks "~ depth".', "TEXT")
+    formula: str | None = _model(
+        'The covariates, as in R: "catch ~ year + area + offset(log(hooks))", or for hooks "~ depth".', "TEXT"
+    )
     source: str | None = _model(
         "A column of surveys or fleets, to fit on one density with a catchability each.", "COLUMN"
     )
@@ -94,16 +102,18 @@ class Settings:
     process_error: bool = _model("Estimate a CV that adds to the known ones.", default=False)
     censor_at: float | None = _model("The share of baits gone that censors a catch. Default: 0.95.", "SHARE")
     other_formula: str | None = _model("Covariates of the other species' rate, if they differ.", "TEXT")
-    field: str | None = _model("Default: matern for hook models with positions.", "matern|exact|none")
+    field: str | None = _model(
+        "A spatial field for each year. Default: matern for hook models with positions.", "matern|exact|none"
+    )
     time_field: str | None = _model("Yearly fields on top of one that lasts through the years.", "none|iid|ar1|rw")
     mesh: tuple[Path, Path] | None = _model("A mesh for the fields.", "VERTICES TRIANGLES")
     mesh_cutoff: float | None = _model("Or sdmTMB's cutoff, for a mesh through the stations.", "KM")
     mesh_spacing: float | None = _model("Or the side of even triangles. Default: from the stations.", "KM")
     anisotropy: bool = _model("Let correlation reach further in one direction.", default=False)
-    shared_anisotropy: bool = _model("The same, with one anisotropy for all the fields.", default=False)
+    shared_anisotropy: bool = _model("Anisotropy, with one for all the fields.", default=False)
     barrier: Path | None = _model("Land, which correlation goes round: GeoJSON, shapefile or CSV.", "FILE")
     set_noise: bool = _model("Add noise from set to set, for a family with no dispersion.", default=False)
-    smoothness: float | None = _model("Of the Matern field. Default: 1.", "0.5|1|1.5|2.5")
+    smoothness: float | None = _model("The smoothness of the Matern field. Default: 1.", "0.5|1|1.5|2.5")
     shared_parameters: bool = _model("One range and SD for both rates' fields.", default=False)
     whole_line: bool = _model("Use the unsampled hooks' catches too.", default=False)
     mixed_detail: bool = _model("Use sets with only catches too. Implied by several --survey files.", default=False)
@@ -111,13 +121,17 @@ class Settings:
     per_year: bool = _model("Fit each year alone.", default=False)
     min_hooks: int | None = _model("Leave out sets with fewer sampled hooks.", "N")
     crs: str | None = _model("The projection, such as EPSG:32620. Default: chosen from the stations.", "CRS")
-    layers: list[Path] | None = _habitat("For --model preference: a table or NetCDF file. Repeatable.", "FILE")
+    layers: list[Path] | None = _habitat("The habitat's layers: a table or NetCDF file. Repeatable.", "FILE")
     cell_size: float | None = _habitat("Average the layers into larger cells, in degrees or km.", "SIZE")
-    first_month: int | None = _habitat("Of the first of four seasons. Default: 12.", "MONTH")
+    first_month: int | None = _habitat("The month that starts the first of four seasons. Default: 12.", "MONTH")
     fill_gaps: bool = _habitat("Fill a layer's gaps from the nearest cell.", None, False)
-    preference: list[str] | None = _model('Such as "logistic(sst) * normal(front)". Repeatable.', "TEXT")
+    preference: list[str] | None = _model(
+        'The preferences, such as "logistic(sst) * normal(front)". Repeatable.', "TEXT"
+    )
     candidate: list[str] | None = _fit("A layer for --select to try. Repeatable. Default: all.", "LAYER")
-    year_level: str | None = _model("Of a preference model. Default: effects.", "effects|standardised|constant")
+    year_level: str | None = _model(
+        "A level for each year, or one for all. Default: effects.", "effects|standardised|constant"
+    )
     no_process_error: bool = _fit("Give a preference model only the cells' own CVs.", None, False)
     cv_floor: float | None = _model("The least CV of a cell. Default: 0.2.", "CV")
     zeros: str | None = _model("For a cell with no catch. Default: impute.", "impute|low|high|remove")
@@ -127,29 +141,35 @@ class Settings:
         "Of a model: interpolation, average, dirichlet or reference. With no model: rates, stratified or area.",
         "METHOD",
     )
-    bias_correction: str | None = _index("Default: mean.", "mean|epsilon|none")
-    grid: Path | None = _index("Cells to average over. Default: laid over the domain.", "FILE")
+    bias_correction: str | None = _index(
+        "How to average over the fields: epsilon is TMB's. Default: mean.", "mean|epsilon|none"
+    )
+    grid: Path | None = _index(
+        "The survey's prediction grid: cells to sum or average over. Default: laid over the domain.", "FILE"
+    )
     cell_area: float | None = _index("The area of each cell.", "KM2")
     boundary: Path | None = _index("The domain: GeoJSON, shapefile or CSV. Default: drawn round the stations.", "FILE")
-    strata: Path | None = _index("The strata's areas.", "FILE")
+    strata: Path | None = _index("A table of the strata's areas.", "FILE")
     reference: list[str] | None = _setting("Where to hold a covariate. Repeatable.", "NAME=VALUE")
     region: str | None = _setting("Give an index for each value of this column of the grid.", "COLUMN")
     distribution: bool = _setting("Add each year's centre of gravity and effective area.", default=False)
     n_bootstrap: int | None = _index("Draws for --aggregate area. Default: 15000.", "N")
-    unsampled_strata: str | None = _index("Take the others' mean density, or none. Default: fill.", "fill|zero")
-    single_set_variance: str | None = _index("Of a stratum with one set. Default: pooled.", "pooled|zero")
+    unsampled_strata: str | None = _index(
+        "A stratum with no sets takes the others' mean density, or none. Default: fill.", "fill|zero"
+    )
+    single_set_variance: str | None = _index("The variance of a stratum with one set. Default: pooled.", "pooled|zero")
     core_fleet: str | None = _fit("Keep the vessels with SETS sets in each of YEARS years.", "YEARS,SETS")
     cluster_species: str | None = _fit("Columns of catches from which to make the factor 'cluster'.", "A,B,...")
     n_clusters: int = _fit("How many targeting clusters.", "N", default=3)
     bayes: bool = _model("Sample the posterior: by NUTS, or with fields on the Laplace marginal.", default=False)
-    prior: list[str] | None = _fit('Such as "theta=gamma(2, 1)". Repeatable.', "NAME=DISTRIBUTION")
-    chains: int | None = _model("Default: 4.", "N")
-    draws: int | None = _model("Kept from each chain. Default: 2000.", "N")
+    prior: list[str] | None = _fit('A prior, such as "theta=gamma(2, 1)". Repeatable.', "NAME=DISTRIBUTION")
+    chains: int | None = _model("MCMC chains. Default: 4.", "N")
+    draws: int | None = _model("Draws to keep from each chain. Default: 2000.", "N")
     select: str | None = _fit("Choose among the formula's terms, one at a time.", "forward|backward")
-    criterion: str | None = _fit("For --select. Default: aic, or dic with --bayes.", "aic|bic|dic|deviance")
+    criterion: str | None = _fit("What --select goes by. Default: aic, or dic with --bayes.", "aic|bic|dic|deviance")
     keep: list[str] | None = _fit("A term that --select must keep. Repeatable.", "TERM")
     cross_validate: str | None = _setting("Hold out sets, blocks of space or a column's levels.", "row|block|COLUMN")
-    folds: int = _setting("For --cross-validate.", "N", default=5)
+    folds: int = _setting("Folds for --cross-validate.", "N", default=5)
     diagnostics: bool = _setting("Run every diagnostic; with --out, write each table and figure.", default=False)
     covariate: list[str] | None = _setting("A further column to check the residuals against. Repeatable.", "COLUMN")
     seed: int = _setting("For repeatable draws.", "N", default=0)

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..analysis import Settings, flag
-from . import _simulate_commands, _spm_commands
+from . import _help, _simulate_commands, _spm_commands
 from ._flags import Jobs, Scheduler
 from ._terminal import speaking
 
@@ -34,6 +34,8 @@ def cpueidx(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Annual abundance indices from survey and logbook sets.
+
+    To try it, run 'cpueidx example halibut'. For your own sets, start with 'cpueidx check FILE'.
 
     Exit status: 0 done, 2 bad input, 3 the fit failed its checks.
     """
@@ -63,7 +65,7 @@ def _with_settings(goes_to: str | None = None) -> Callable[[Command], Command]:
     return add
 
 
-@app.command()
+@app.command(cls=_help.INDEX)
 @_with_settings()
 def index(*, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, **settings: Any) -> None:
     """Fit a model to the sets and print the annual index.
@@ -77,9 +79,9 @@ def index(*, out: Out = None, jobs: Jobs = None, scheduler: Scheduler = None, **
     raise typer.Exit(status)
 
 
-@app.command()
+@app.command(cls=_help.CHECK)
 @_with_settings("reader")
-def check(file: Annotated[Path, typer.Argument(metavar="FILE")], **settings: Any) -> None:
+def check(file: Annotated[Path, typer.Argument(metavar="FILE", help="The sets or hauls.")], **settings: Any) -> None:
     """List a file's recognised columns, and its problems.
 
     The exit status is 2 if there is an error, and 0 if there are only likely slips.
@@ -150,7 +152,7 @@ def _option(help: str, metavar: str = "LABEL") -> Any:
     return typer.Option(help=help, metavar=metavar, show_default=False)
 
 
-@app.command()
+@app.command(cls=_help.EXPORT)
 def export(
     index: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results, or an index table.")],
     format: Annotated[
@@ -164,7 +166,9 @@ def export(
     relative: Annotated[bool, typer.Option("--relative", help="Write the index scaled to a mean of 1.")] = False,
     add_cv: Annotated[float | None, _option("Add this CV in quadrature.", "CV")] = None,
     min_cv: Annotated[float | None, _option("Then raise any CV below this.", "CV")] = None,
-    measure: Annotated[str | None, _option("Default: by the model's family.", "numbers|biomass")] = None,
+    measure: Annotated[
+        str | None, _option("What the index measures. Default: by the model's family.", "numbers|biomass")
+    ] = None,
     name: Annotated[str | None, _option("The index's label. Default: survey.")] = None,
     timing: Annotated[
         float | None,
@@ -173,17 +177,19 @@ def export(
     first_year: Annotated[
         int | None, _option("The first year to cover; for JABBA, that of the catches.", "YEAR")
     ] = None,
-    last_year: Annotated[int | None, _option("The last.", "YEAR")] = None,
+    last_year: Annotated[int | None, _option("The last year to cover.", "YEAR")] = None,
     fleet: Annotated[int | None, _option("SS3: this index's fleet. Default: 1.", "N")] = None,
     n_fleets: Annotated[int | None, _option("SS3: how many fleets the model has.", "N")] = None,
     rows_only: Annotated[bool, typer.Option("--rows-only", help="SS3, SAM: only what to add to a file.")] = False,
-    time_step: Annotated[str | None, _option("Casal2, SPM; one for each quarter or month. Default: annual.")] = None,
-    step_proportion: Annotated[
-        float | None, _option("Casal2, SPM: the timing as a share of that time step. Default: --timing.", "SHARE")
+    time_step: Annotated[
+        str | None, _option("The model's time step, or one for each quarter or month. Default: annual.")
     ] = None,
-    categories: Annotated[str | None, _option("Casal2, SPM. Default: stock.", "A,B,...")] = None,
-    selectivities: Annotated[str | None, _option("Casal2, SPM. Default: NAME_sel.", "A,B,...")] = None,
-    catchability: Annotated[str | None, _option("Casal2, SPM. Default: NAME_q.")] = None,
+    step_proportion: Annotated[
+        float | None, _option("The timing as a share of that time step. Default: --timing.", "SHARE")
+    ] = None,
+    categories: Annotated[str | None, _option("The categories that the index sees. Default: stock.", "A,B,...")] = None,
+    selectivities: Annotated[str | None, _option("Their selectivities. Default: NAME_sel.", "A,B,...")] = None,
+    catchability: Annotated[str | None, _option("The catchability's label. Default: NAME_q.")] = None,
     layer: Annotated[str | None, _option("SPM: a categorical layer. Default: region.")] = None,
     area: Annotated[str | None, _option("SPM: the layer's value. Default: All.")] = None,
     kind: Annotated[str | None, _option("What the categories are, if the index does not say.", "age|length")] = None,

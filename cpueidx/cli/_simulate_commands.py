@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from . import _help
 from ._flags import Jobs, Scheduler, Seed
 from ._terminal import speaking
 
@@ -21,7 +22,7 @@ _RESOURCE = "How fish move: random, habitat, density or environment."
 _FISHERS = "random, individual, acoustics, environment, sharing or perfect; or a mix, such as acoustics=3,sharing=4."
 Values = Annotated[list[str] | None, _option("NAME=VALUE", "Another setting of the fishery. Repeatable.", "--set")]
 Sharing = Annotated[Path | None, _option("FILE", "A sharing matrix: CSV with no header, a row for each vessel.")]
-Replicates = Annotated[int, _option("N", "Of each scenario.")]
+Replicates = Annotated[int, _option("N", "How many of each scenario.")]
 Out = Annotated[Path | None, _option("DIR", "Write the report here, and each replicate: the same command resumes.")]
 
 
@@ -67,7 +68,7 @@ def study(
     raise typer.Exit(status)
 
 
-@app.command()
+@app.command(cls=_help.SURVEY)
 def survey(
     fit: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results, or a saved fit.")],
     stations: Annotated[list[float] | None, _option("FACTOR", "Times as many sets each year. Repeatable.")] = None,
@@ -78,7 +79,7 @@ def survey(
     cell_area: Annotated[float | None, _option("KM2", "The area of each cell.")] = None,
     strata: Annotated[Path | None, _option("FILE", "The strata's areas.")] = None,
     reference: Annotated[list[str] | None, _option("NAME=VALUE", "Where to hold a covariate. Repeatable.")] = None,
-    bias_correction: Annotated[str | None, _option("mean|epsilon|none", "Default: mean.")] = None,
+    bias_correction: Annotated[str | None, _option("mean|epsilon|none", "As in the index. Default: mean.")] = None,
     replicates: Replicates = 100,
     seed: Seed = 0,
     out: Out = None,
