@@ -34,7 +34,8 @@ class Setline(Records):
 
     def _tallied(self, catches: pd.DataFrame, selection: CatchSelection) -> pd.DataFrame:
         def hooks(records: pd.DataFrame) -> pd.Series:
-            return records.groupby(HAUL)["catch"].sum(skipna=False).reindex(self.hauls.index, fill_value=0)
+            by_haul = records.groupby(HAUL)["catch"]
+            return by_haul.sum().where(by_haul.count() == by_haul.size()).reindex(self.hauls.index, fill_value=0)
 
         every = self.catches
         sampled = one_for_each_haul(every, "HooksObserved").reindex(self.hauls.index)

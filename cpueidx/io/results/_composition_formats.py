@@ -72,7 +72,7 @@ def _row(values: Iterable[float], gap: str = "NA", between: str = " ") -> str:
 
 def _sam_at_age(c: Compositions) -> Files:
     o, ages, values = c.about, c.ages("SAM"), c.wide("estimate").reindex(c.about.calendar)
-    if n_zeros := int((values == 0).sum(axis=None)):
+    if n_zeros := int((values == 0).to_numpy().sum()):
         warn(f"{counted(n_zeros, 'value')} of zero are written as 0, which SAM takes as missing.")
     if o.is_biomass:
         warn("SAM expects numbers at age, and this index is in weight.")
