@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from .domains._layers import read_layers
     from .domains._mesh import as_mesh_tables, read_mesh_tables
     from .domains._strata import as_strata, design_column, goes_by_ranges, read_strata, stratum_by_ranges, within_strata
-    from .pages._html import Item, Sections, notebook_html, sections_page
+    from .pages._html import Item, Sections, Verdict, notebook_html, sections_page
     from .pages._numbers import plain_number
     from .pages._style import (
         BLUE,

@@ -37,7 +37,7 @@ def category_figure(table: pd.DataFrame, kind: str) -> Figure:
     table = in_readable_unit(table)
     shown = table.groupby("category")["estimate"].sum().nlargest(_MAX_PANELS).index
     groups = list(table[table["category"].isin(shown)].groupby("category", sort=False))
-    figure, every = panels(len(groups), columns=4, height=1.9)
+    figure, every = panels(len(groups), columns=3 if len(groups) in (5, 6, 9) else 4, height=1.9)
     for axes, (name, own) in zip(every, groups, strict=True):
         years = in_years(own["year"].to_numpy())
         axes.vlines(years, own["lower"], own["upper"], color=BLUE, lw=1)

@@ -57,7 +57,7 @@ def _lines(axes: Axes, own: TermEffect, along: str) -> None:
     else:
         x = in_years(values.to_numpy(int)) if along == "year" else values.to_numpy()
         axes.set_xlabel("Year" if along == "year" else shortened(along))
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=along == "year", min_n_ticks=1))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=along == "year", min_n_ticks=1))
         axes.ticklabel_format(axis="x", useOffset=False)
     names = others.map(lambda value: f"{value:g}" if isinstance(value, float) else value).astype(str)
     lines = names.groupby(list(names), sort=False).indices if len(names.columns) else {"": np.arange(len(x))}
@@ -81,13 +81,22 @@ def _lines(axes: Axes, own: TermEffect, along: str) -> None:
             axes.fill_between(x[rows], lower, upper, color=line.get_color(), alpha=0.2, lw=0)
     if is_crowded:
         axes.set_xlabel(f"{axes.get_xlabel()}\n(a line for each {shortened(':'.join(names), 24)})")
-    for limit, height, marker, meaning in ((-np.inf, 0.03, "v", "zero"), (np.inf, 0.97, "^", "infinite")):
-        if len(places := x[own.effect == limit]):
+    _mark_the_rest(axes, x, own.effect)
+    if 1 < len(lines) <= _MAX_NAMED_LINES or not is_finite.all():
+        axes.legend(fontsize=7, ncols=1 + len(lines) // 4, handlelength=1.2, columnspacing=0.8, frameon=True)
+    _effect_axis(axes, own)
+
+
+def _mark_the_rest(axes: Axes, x: np.ndarray, effect: np.ndarray) -> None:
+    """Effects that are not finite go along the panel's edges."""
+    for is_marked, height, marker, meaning in (
+        (effect == -np.inf, 0.03, "v", "zero"),
+        (effect == np.inf, 0.97, "^", "infinite"),
+        (np.isnan(effect), 0.03, "x", "no estimate"),
+    ):
+        if len(places := x[is_marked]):
             edge = axes.get_xaxis_transform()
             axes.plot(places, np.full(len(places), height), marker, color=ORANGE, ls="", transform=edge, label=meaning)
-    if 1 < len(lines) <= _MAX_NAMED_LINES or np.isinf(own.effect).any():
-        axes.legend(fontsize=7, ncols=1 + len(lines) // 4, handlelength=1.2, columnspacing=0.8)
-    _effect_axis(axes, own)
 
 
 def _effect_axis(axes: Axes, own: TermEffect) -> None:

@@ -48,6 +48,7 @@ def index_figure(table: pd.DataFrame, design: pd.DataFrame | None = None) -> Fig
     axes.vlines(
         in_years(table["year"]), table["lower"], table["upper"], color=BLUE, alpha=0.35, lw=5, label="95% interval"
     )
+    axes.plot(in_years(table["year"]), table["estimate"], color=BLUE, ls=":", lw=0.8)  # across years with no sets
     axes.plot(
         *with_gaps(table["year"], table["estimate"]),
         color=BLUE,

@@ -21,7 +21,7 @@ _LAND, _POLAR_DEGREES = "#d9d4c7", 80.0
 
 
 class View:
-    """In degrees, carried on past the date line, unless there are none or the survey is near a pole.
+    """In degrees, carried on past the date line, unless there are none or the survey is near or round a pole.
 
     ``low`` and ``high`` are its corners, ``stretch`` is the length on the page of a step north over one east, and
     ``shape`` is its height over its width. ``caption`` says what the line and the land are.
@@ -33,9 +33,11 @@ class View:
         self.stations, self._plane = Stations(observed), observed.coordinates.plane
         positions = self.stations.positions
         self._middle, self.stretch = None, 1.0
-        if self._plane and np.abs(self._plane.to_degrees(positions)[:, 1]).max() <= _POLAR_DEGREES:
-            self._middle, latitude = self._plane.to_degrees(positions.mean(axis=0, keepdims=True))[0]
-            self.stretch = float(1 / np.cos(np.radians(latitude)))
+        if self._plane:
+            latitudes = self._plane.to_degrees(positions)[:, 1]
+            middle, central_latitude = self._plane.to_degrees(positions.mean(axis=0, keepdims=True))[0]
+            if max(np.abs(latitudes).max(), abs(central_latitude)) <= _POLAR_DEGREES:
+                self._middle, self.stretch = middle, float(1 / np.cos(np.radians(np.median(latitudes))))
         outline, origin = survey_outline(observed, index, self.stations)
         outline = shapely.segmentize(outline, max(np.ptp(positions, axis=0).max(), 1.0) / 50)
         self.outline = _path([shapely.transform(outline, self.to_axes)])

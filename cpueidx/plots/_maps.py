@@ -21,7 +21,7 @@ from ._map_values import Column, Layer
 from ._map_view import View
 from ._units import readable_unit
 
-_PIXELS, _N_CLASSES = 260, 7
+_PIXELS, _N_CLASSES = 260, 6
 
 
 class _Scale(NamedTuple):
@@ -90,12 +90,13 @@ def _known(layers: Collection[Layer]) -> np.ndarray:
 
 
 def _of_rates(layers: Collection[Layer], unit: str) -> _Scale:
-    """Logarithmic if the rates vary enough. The lowest twentieth may share a colour, so that the rest can differ."""
+    """Logarithmic if the rates vary enough. The lowest may share a colour, so that the rest can differ."""
     known = _known(layers)
     factor, unit = readable_unit(known, unit)
     known, positive = factor * known, factor * known[known > 0]
     if len(positive) and known.min() >= 0 and positive.max() > 10 * positive.min():
-        least = float(np.clip(np.quantile(positive, 0.05), positive.max() / 1000, positive.max() / 10))
+        twentieth, quarter = np.quantile(positive, [0.05, 0.25])
+        least = min(np.clip(positive.max() / 100, twentieth, quarter), positive.max() / 10)
         least = positive.min() if least < 3 * positive.min() else least
         return _Scale(ScalarMappable(LogNorm(least, positive.max()), "viridis"), unit, factor, least > positive.min())
     return _Scale(ScalarMappable(Normalize(*_span(known)), "viridis"), unit, factor)

@@ -23,6 +23,8 @@ def readable_unit(values: Any, unit: str) -> tuple[float, str]:
         return 60_000.0, unit.replace("per hook per minute", "per 1,000 hooks per hour")
     if typical < _LEAST and re.search(r"\bper hooks?$", unit):
         return 1000.0, re.sub(r"hooks?$", "1,000 hooks", unit)
+    if typical < _LEAST and unit.endswith("per unit of effort") and typical > 1e-5:
+        return 1000.0, unit.replace("per unit of effort", "per 1,000 units of effort")
     power = 3 * int(np.floor((np.log10(typical) + (typical < 1)) / 3))
     if unit == "kg" and power > 0:
         return (1e-3, "tonnes") if typical < 1000 * _GREATEST else (1e-6, "thousand tonnes")

@@ -11,6 +11,7 @@ from ..diagnostics import Diagnostic
 from ..index import Index
 from ..io import Item, Sections, listed, sections_page, to_png
 from ..plots import comparison_figure, in_readable_unit
+from ._verdict import verdict
 
 PARAMETERS_NOTE = (
     "Each estimate and its 95% interval are on the natural scale. A level is at zero of every covariate, and a "
@@ -33,17 +34,24 @@ class Result:
 def report_page(result: Result) -> str:
     """The subject names the module whose ``page`` gives its title, subtitle and sections."""
     title, subtitle, sections = import_module(f".{result.subject._report}", __package__).page(result)
-    return sections_page(title, subtitle, sections, result.record)
+    is_of_catch_rates = result.subject._report != "_population_page"
+    opening = verdict(result.record, result.index, is_of_catch_rates)
+    return sections_page(title, subtitle, sections, result.record, opening)
 
 
 def index_columns(table: pd.DataFrame) -> list[Item]:
-    """The table in a readable unit, and a sentence that names it."""
+    """The table in a readable unit, a sentence that names it, and the years' notes, which may be long."""
     shown, stored = in_readable_unit(table), table["unit"].iloc[0]
     unit = f"The unit is {shown['unit'].iloc[0]}" + f" (index.csv has {stored})" * (shown["unit"].iloc[0] != stored)
     columns = ["year", "estimate", "lower", "upper", "cv", "relative", "relative_se", "nominal_relative", "n_sets"]
+    noted = table[table["note"] != ""].groupby("note", sort=False)["year"]
+    notes = noted.agg(lambda years: "all" if len(years) == len(table) > 1 else listed(years, len(years)))
+    numbers = {note: f"note\N{NO-BREAK SPACE}{number}" for number, note in enumerate(notes.index, 1)}
+    key = pd.DataFrame({"see": numbers.values(), "years": notes.to_numpy(), "note": notes.index})
     return [
-        shown[[*columns, "note"] if table["note"].any() else columns],
+        shown[columns].assign(see=[numbers.get(note, "") for note in table["note"]]) if numbers else shown[columns],
         f"{unit}. Lower and upper bound the 95% interval. Relative series have a mean of 1.",
+        *[key] * bool(numbers),
     ]
 
 

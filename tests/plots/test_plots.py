@@ -66,7 +66,8 @@ def test_the_index_is_drawn_per_thousand_hooks_per_hour_and_the_settings_are_lef
     [
         (4.166e-05, "fish per hook per minute", 2.4996, "fish per 1,000 hooks per hour"),
         (0.002, "fish per hook", 2, "fish per 1,000 hooks"),
-        (0.002, "catch per unit of effort", 2, "catch per unit of effort, in thousandths"),
+        (0.002, "catch per unit of effort", 2, "catch per 1,000 units of effort"),
+        (0.0008, "density", 0.8, "density, in thousandths"),
         (2.5e6, "kg", 2500, "tonnes"),
         (2.5e9, "kg", 2500, "thousand tonnes"),
         (3.2e7, "fish", 32, "fish, in millions"),

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -83,7 +84,7 @@ def test_rows_left_out_and_a_failed_check_are_on_the_page(command, tmp_path, mon
     page = html.unescape(
         report(command, tmp_path, sets.assign(hooks=sets["hooks"].mask(sets.index == 40)), "--model", "nb2", status=3)
     )
-    assert page.index("This fit failed its checks") < page.index("<h2>Index")
+    assert page.index("Do not use this index.") < page.index("<h2>Index") and "can be used" not in page
     assert re.search("no value for 'hooks'</td>.*>42<", page)
 
 
@@ -121,3 +122,12 @@ def test_in_chromium_the_page_draws_offline_and_names_stay_text(command, tmp_pat
     assert len(seen["images"]) == 5
     assert np.min(seen["images"]) > 0
     assert all(name in seen["text"] for name in (HOSTILE[0], "=1+1", "{{ 7*7 }}"))
+
+
+def test_a_run_with_no_report_loads_neither_matplotlib_nor_the_coastline(tmp_path):
+    in_degrees(logbook(n=40), 10, -40).to_csv(tmp_path / "sets.csv", index=False)
+    flags = ["index", "--survey", tmp_path / "sets.csv", "--aggregate", "rates"]
+    run = subprocess.run([sys.executable, "-X", "importtime", "-m", "cpueidx", *flags], capture_output=True, text=True)
+
+    assert run.returncode == 0 and "pandas" in run.stderr
+    assert not re.findall(r"\| +(matplotlib|shapefile|geocoder\w*)$", run.stderr, re.MULTILINE)

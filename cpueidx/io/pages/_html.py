@@ -1,6 +1,7 @@
 """Self-contained HTML pages. Jinja escapes every value, and a page has no script and fetches nothing."""
 
 import base64
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 Item: TypeAlias = str | list[str] | pd.DataFrame | tuple[str, Callable[[], "Figure"]]
 """A paragraph, lines to show as they are, a table, or a caption with what draws its figure."""
 Sections: TypeAlias = dict[str, list[Item]]
+_FLAG = re.compile(r"(--[a-z][a-z-]*)")
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,23 @@ class Table:
     rows: list[list[str]]
 
 
-def sections_page(title: str, subtitle: str, sections: Sections, record: Mapping[str, Any] | None = None) -> str:
+@dataclass(frozen=True)
+class Verdict:
+    """``status`` is that of a check. ``questions`` has the points that give rise to each."""
+
+    status: str
+    headline: str
+    text: str
+    questions: Mapping[str, list[str]]
+
+
+def sections_page(
+    title: str,
+    subtitle: str,
+    sections: Sections,
+    record: Mapping[str, Any] | None = None,
+    verdict: Verdict | None = None,
+) -> str:
     """``record`` is fit.json: its checks follow the first section, and how to repeat the run comes last."""
     values: dict[str, Any] = {
         "sections": {heading: list(map(_shown, items)) for heading, items in sections.items() if items}
@@ -35,7 +53,7 @@ def sections_page(title: str, subtitle: str, sections: Sections, record: Mapping
         order = ["failed", "warning", "passed"]
         checks = sorted(record["checks"].to_dict("records"), key=lambda check: order.index(check["status"]))
         values |= {"checks": checks, "messages": record["messages"]}
-    return _filled("sections.html", title=title, subtitle=subtitle, record=record, **values)
+    return _filled("sections.html", title=title, subtitle=subtitle, record=record, verdict=verdict, **values)
 
 
 def notebook_html(title: str, lines: list[str], checks: pd.DataFrame, parameters: pd.DataFrame) -> str:
@@ -47,6 +65,7 @@ def notebook_html(title: str, lines: list[str], checks: pd.DataFrame, parameters
 def _filled(template: str, **values: Any) -> str:
     loader = jinja2.PackageLoader("cpueidx.io.pages")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["split_at_flags"] = _FLAG.split
     return environment.get_template(template).render(**values)
 
 
@@ -63,15 +82,19 @@ def _shown(item: Item) -> dict[str, Any]:
 
 def as_table(table: pd.DataFrame) -> Table:
     columns = [values for _, values in table.items()]
-    rows = [list(row) for row in zip(*map(_cells, columns), strict=True)]
+    has_bounds = "estimate" in table and table.columns.is_unique
+    cells = [
+        _cells(own, table["estimate"] if has_bounds and own.name in ("lower", "upper") else own) for own in columns
+    ]
+    rows = [list(row) for row in zip(*cells, strict=True)]
     return Table([str(header).replace("_", " ") for header in table], [c.dtype.kind in "if" for c in columns], rows)
 
 
-def _cells(values: pd.Series) -> list[str]:
-    """Numbers of like size have the same decimals, and others three significant digits."""
+def _cells(values: pd.Series, like: pd.Series) -> list[str]:
+    """With the same decimals if the numbers of ``like`` are of one size, or else three significant digits."""
     if values.dtype.kind != "f":
         return [str(value) for value in values]
-    sizes = values[np.isfinite(values) & (values != 0)].abs()
+    sizes = like[np.isfinite(like) & (like != 0)].abs()
     least, greatest = (sizes.min(), sizes.max()) if len(sizes) else (1.0, 1.0)
     if not 1e-6 <= least <= greatest < min(100 * least, 1e12):
         return [plain_number(value, with_zeros=True) for value in values]
@@ -79,4 +102,4 @@ def _cells(values: pd.Series) -> list[str]:
     decimals = (
         0 if typical >= 500 else 1 if typical >= 30 else 3 if typical >= 0.03 else 2 - int(np.log10(typical) // 1)
     )
-    return [f"{value:,.{decimals}f}" if np.isfinite(value) else plain_number(value) for value in values]
+    return [f"{value:,.{decimals}f}" if abs(value) < 1e12 else plain_number(value) for value in values]
