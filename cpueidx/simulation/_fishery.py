@@ -46,7 +46,7 @@ _WHOLE = ("n_years", "n_vessels", "side", "recruitment_lag", "recruitment_season
 
 @dataclass(frozen=True, eq=False)
 class Fishery:
-    """A stock on a square of fishing grounds, fished day by day. docs/simulation.md has the equations.
+    """A stock on a square of fishing grounds, fished day by day. docs/simulated-fishery.md has the equations.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The studies of docs/ages-and-sources.md that concern categories.
+"""The studies of docs/ages-and-lengths.md.
 
 python -m tests.benchmarks.ages keys [REPLICATES]
 python -m tests.benchmarks.ages model [REPLICATES [matern]]

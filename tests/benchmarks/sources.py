@@ -1,4 +1,4 @@
-"""The studies of docs/ages-and-sources.md that concern sources.
+"""The studies of docs/several-sources.md.
 
 python -m tests.benchmarks.sources joint [REPLICATES]
 python -m tests.benchmarks.sources hyperstability [REPLICATES]
