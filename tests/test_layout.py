@@ -1,5 +1,4 @@
 import ast
-import doctest
 import inspect
 import subprocess
 import sys
@@ -69,8 +68,6 @@ def test_every_public_name_is_in_the_manual():
     assert [name for name in PUBLIC if name.rpartition(".")[2] not in manual] == []
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
-def test_each_estimators_example_runs(name):
-    item = ESTIMATORS[name]
-    example = doctest.DocTestParser().get_doctest(item.__doc__, {item.__name__: item}, name, None, 0)
-    assert example.examples and doctest.DocTestRunner().run(example).failed == 0
+def test_every_estimator_has_an_example():
+    """tests/test_docs.py runs them."""
+    assert ESTIMATORS and [name for name, item in ESTIMATORS.items() if ">>>" not in item.__doc__] == []

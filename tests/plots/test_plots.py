@@ -1,6 +1,5 @@
 """Plots from Python, and a fit in a notebook."""
 
-import doctest
 import html
 import io
 import re
@@ -41,14 +40,6 @@ def patch(figure, name):
 
 def sets_round(longitude, latitude):
     return in_degrees(logbook(n=80), longitude, latitude)
-
-
-@pytest.mark.parametrize("owner", [cpueidx.StandardisedCPUE, cpueidx.CategoryCPUE])
-def test_the_examples_run(owner):
-    docstrings = "\n".join(getattr(owner, name).__doc__ for name in dir(owner) if name.startswith("plot_"))
-    parts = [part.split("\n\n")[0] for part in docstrings.split("Examples\n")[1:]]
-    runs = [doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(part, {}, "", None, 0)) for part in parts]
-    assert runs and all(run.attempted and not run.failed for run in runs)
 
 
 def test_the_index_is_drawn_per_thousand_hooks_per_hour_and_the_settings_are_left_alone(fitted):
