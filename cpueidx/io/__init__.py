@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from .domains._strata import as_strata, design_column, goes_by_ranges, read_strata, stratum_by_ranges, within_strata
     from .pages._html import Item, Sections, Verdict, notebook_html, sections_page
     from .pages._numbers import plain_number
+    from .pages._parameters import parameters_for_a_reader
     from .pages._style import (
         BLUE,
         GREY,

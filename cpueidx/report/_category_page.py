@@ -10,7 +10,7 @@ from ..index import Composition
 from ..io import Item, Sections, listed, source_of
 from ..plots import bubble_figure, category_figure, cohort_figure, cohort_pairs, index_figure, small_maps
 from ._method import method
-from ._page import PARAMETERS_NOTE, Result, lines_by_reason
+from ._page import Result, lines_by_reason, parameter_items
 
 _BERG = (
     "Berg, C. W. and Kristensen, K. (2012). Spatial age-length key modelling using continuation ratio logits. "
@@ -39,9 +39,7 @@ def page(result: Result) -> tuple[str, str, Sections]:
         "Cohort consistency": list(_cohorts(index.table, catches.has_plus_group)) if kind == "age" else [],
         "Maps": list(_maps(estimator, index, kind)),
         "The age-length key": [] if catches.key is None else ["Lengths are in classes of 1 cm.", catches.key],
-        "Parameters": [estimator._description(), estimator._readable_parameters(), PARAMETERS_NOTE]
-        if len(estimator.parameters_)
-        else [],
+        "Parameters": parameter_items(estimator) if len(estimator.parameters_) else [],
         "Rows left out": [lines_by_reason(estimator.left_out_) if len(estimator.left_out_) else "Every set was used."],
         "Method": [paragraph, *sources, *([_BERG] if "Berg" in paragraph else [])],
     }

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ..diagnostics import Diagnostic
 from ..index import Index
-from ..io import Item, Sections, listed, sections_page, to_png
+from ..io import Item, Sections, listed, parameters_for_a_reader, sections_page, to_png
 from ..plots import comparison_figure, in_readable_unit
 from ._verdict import verdict
 
-PARAMETERS_NOTE = (
+_PARAMETERS_NOTE = (
     "Each estimate and its 95% interval are on the natural scale. A level is at zero of every covariate, and a "
     "multiplier is against the baseline. The value as fitted and its SE are on the log, logit or other working scale, "
     "as in fit.json. A parameter at a limit has no SE."
@@ -53,6 +53,10 @@ def index_columns(table: pd.DataFrame) -> list[Item]:
         f"{unit}. Lower and upper bound the 95% interval. Relative series have a mean of 1.",
         *[key] * bool(numbers),
     ]
+
+
+def parameter_items(estimator: Any) -> list[Item]:
+    return [estimator._description(), parameters_for_a_reader(estimator._readable_parameters()), _PARAMETERS_NOTE]
 
 
 def lines_by_reason(left_out: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..io import Item, Sections
+from ..io import Item, Sections, parameters_for_a_reader
 from ..movement import (
     Run,
     fits_figure,
@@ -33,7 +33,7 @@ def page(result: Result) -> tuple[str, str, Sections]:
         "Selectivities and preferences": _curves(run),
         "Fits and residuals": _fits(run),
         "Objective": [f"The objective is {run.objective:.4f}.", scores.query("score != 0 or count > 0")],
-        "Parameters": [record["parameters"]] if "parameters" in record else [],
+        "Parameters": [parameters_for_a_reader(record["parameters"])] if "parameters" in record else [],
     }
     if result.index:
         index = result.index.table

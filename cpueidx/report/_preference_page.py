@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..io import InputError, Item, Sections, holding_messages, listed, source_of
+from ..io import InputError, Item, Sections, holding_messages, listed, parameters_for_a_reader, source_of
 from ..models import ResidualGAM
 from ..movement import (
     PreferenceCPUE,
@@ -46,13 +46,13 @@ def page(result: Result) -> tuple[str, str, Sections]:
         "Selection": [("The models tried at each step.", lambda: selection.figure), selection.table]
         if selection
         else [],
-        "Parameters": [*model._description(), model.parameters_],
+        "Parameters": [model._description(), parameters_for_a_reader(model.parameters_)],
         "From sets to cells": [model.rules_],
     }
     if len(shapes) > 1:
         correlations = model.correlation_.loc[shapes, shapes].set_axis(range(1, len(shapes) + 1), axis=1)
         numbered = correlations.set_axis([f"{k}. {name}" for k, name in enumerate(shapes, 1)])
-        sections["Parameters"].append(numbered.reset_index(names="correlation"))
+        sections["Parameters"].append(numbered.map("{:.2f}".format).reset_index(names="correlation"))
     if "profiles" in tables:
         caption = "Likelihood profiles. Values below the line make the 95% interval; a cross did not converge."
         sections["Parameters"].append((caption, partial(profiles_figure, tables["profiles"])))

@@ -25,7 +25,7 @@ from ..plots import (
     year_maps,
 )
 from ._method import method
-from ._page import PARAMETERS_NOTE, Result, index_columns, lines_by_reason
+from ._page import Result, index_columns, lines_by_reason, parameter_items
 
 _CAPTIONS = {
     "residuals": "Quantile residuals are standard normal if the model is right, at all fitted values and in all years.",
@@ -56,7 +56,7 @@ def page(result: Result) -> tuple[str, str, Sections]:
     if isinstance(observed, Fit):
         sections["Effects"] = _effects(observed)
         sections["Residuals and influence"] = list(_diagnostics(estimator, result.diagnostics))
-        sections["Parameters"] = [estimator._description(), estimator._readable_parameters(), PARAMETERS_NOTE]
+        sections["Parameters"] = parameter_items(estimator)
     sections["Rows left out"] = [
         lines_by_reason(estimator.left_out_) if len(estimator.left_out_) else "Every set was used."
     ]

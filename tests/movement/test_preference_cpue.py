@@ -152,7 +152,8 @@ def test_the_shipped_example_tracks_its_truth_and_writes_a_report(command, tmp_p
     truth = pd.read_csv(ROOT / "models/albacore/truth.csv").iloc[:, 1]
     assert (abs(table["relative"] - truth / truth.mean()) < 3 * table["relative_se"]).all()
     assert json.loads((tmp_path / "fit.json").read_text())["converged"]
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") >= 7
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("<img") >= 7 and "least allowed" in page and "e-14<" not in page
     assert "obs" in command("export", tmp_path, "--format", "spm").stdout
     refused = command("index", "--survey", ROOT / "models/albacore/albacore.csv", "--model", "preference")
     assert (refused.status, "--layers" in refused.stderr) == (2, True)

@@ -122,6 +122,28 @@ def test_a_notebook_shows_natural_parameters_and_escapes_levels():
     assert HOSTILE[0] not in shown and HOSTILE[0] in html.unescape(rows[1][0])
 
 
+def parameter_rows(model):
+    rows = [re.findall("<td[^>]*>(.*?)</td>", row) for row in model._repr_html_().split("<tr>")[2:]]
+    return {row[0]: row[1:] for row in rows}
+
+
+@pytest.mark.parametrize("per_year", [False, True])
+def test_a_hook_models_levels_are_in_the_unit_of_its_plots(per_year):
+    model = cpueidx.HookCompetition(field="none", per_year=per_year).fit(hook_survey())
+    levels = [row for name, row in parameter_rows(model).items() if "rate_target" in name]
+
+    assert {row[0] for row in levels} == {"level, per 1,000 hooks per hour"}
+    np.testing.assert_allclose([float(row[1]) for row in levels], model.index()["estimate"] * 1000 * 60, rtol=0.005)
+
+
+def test_a_tweedie_shows_its_power_and_a_polynomial_no_ratio():
+    model = cpueidx.StandardisedCPUE(family="tweedie", formula="catch ~ year + poly(depth, 2)").fit(logbook())
+    rows, fitted = parameter_rows(model), model.parameters_.set_index("name")["estimate"]
+
+    assert float(rows["power"][1]) == pytest.approx(1 + 1 / (1 + np.exp(-fitted["logit_power_less_1"])), abs=0.005)
+    assert rows["mean[poly(depth, 2)1]"][:2] == ["part of a curve", "\N{EN DASH}"]
+
+
 def test_a_notebook_keeps_scikit_learns_display_before_a_fit_and_its_text_setting(fitted):
     assert "cpueidx-fit" not in cpueidx.HookCompetition()._repr_mimebundle_()["text/html"]
     with sklearn.config_context(display="text"):

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ._numbers import plain_number
+from ._parameters import parameters_for_a_reader
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +59,7 @@ def sections_page(
 
 def notebook_html(title: str, lines: list[str], checks: pd.DataFrame, parameters: pd.DataFrame) -> str:
     """A fitted model, as part of another's page."""
-    shown = {"checks": checks.to_dict("records"), "parameters": as_table(parameters)}
+    shown = {"checks": checks.to_dict("records"), "parameters": as_table(parameters_for_a_reader(parameters))}
     return _filled("notebook.html", title=title, lines=lines, **shown)
 
 
