@@ -31,7 +31,7 @@ class Column(NamedTuple):
 
 
 def year_maps(observed: Observed, index: Index, stations: Stations, years: Sequence[int] | None) -> list[Column]:
-    """A prediction is over the index's own cells, or else at the stations."""
+    """A prediction is over the index's own cells, or else at the stations. One that is flat in space is left out."""
     target, measure = _of_surface(index), observed.measure
     is_surface, known = target is not None, np.unique(stations.years).tolist()
     if isinstance(observed, Fit) and not target:
@@ -46,8 +46,21 @@ def year_maps(observed: Observed, index: Index, stations: Stations, years: Seque
     if target:
         predicted = {year: _predicted(target, index, year, with_se=True) for year in years}
         rates, cvs = ({year: Layer(own[0], own[k], is_surface) for year, own in predicted.items()} for k in (1, 2))
-        columns += [Column("Predicted rate", target.rate_unit, rates), Column("Its CV", "SE / prediction", cvs, False)]
+        if observed.has_field or any(_varies(layer.values) for layer in rates.values()):
+            columns += [Column("Predicted rate", _unit(target), rates), Column("Its CV", "SE / prediction", cvs, False)]
     return columns
+
+
+def _varies(values: np.ndarray) -> bool:
+    known = values[np.isfinite(values)]
+    return not np.allclose(known, known[:1], rtol=1e-9, atol=0.0)
+
+
+def _unit(target: Target) -> str:
+    """A total's cells are predicted per unit of effort, and so are in the unit of the sets' own rates."""
+    divided_out = set(target.held) - {*target.still, *target.averaged}
+    is_per_effort = bool(divided_out) and not target.fit.family.is_median
+    return (is_per_effort and target.fit.measure.pooled_unit) or target.rate_unit
 
 
 def shows_every_year(observed: Observed, index: Index) -> bool:
@@ -62,7 +75,7 @@ def every_years_layer(observed: Observed, index: Index) -> tuple[dict[str, Layer
     for year in index.series.years:
         title = f"{year}{'' if year in observed.years else ' (not sampled)'}"
         layers[title] = Layer(*_predicted(target, index, year, with_se=False)[:2], _of_surface(index) is not None)
-    return layers, target.rate_unit
+    return layers, _unit(target)
 
 
 def category_layers(parts: Mapping[str, tuple[Observed, Index]], year: int) -> dict[str, Layer]:

@@ -68,6 +68,9 @@ class View:
             axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
             if self._middle is not None:
                 axis.set_major_formatter(partial(_in_degrees, sides))
+        # A label at the right edge would run into the next map's first.
+        ticks, last = axes.get_xticks(), self.high[0] - 0.1 * (self.high[0] - self.low[0])
+        axes.set_xticks(ticks[(ticks >= self.low[0]) & (ticks <= last)])
 
     def _frame(self, points: np.ndarray) -> None:
         """With room round the points for some coast, and neither very flat nor very tall."""

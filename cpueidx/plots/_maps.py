@@ -21,7 +21,7 @@ from ._map_values import Column, Layer
 from ._map_view import View
 from ._units import readable_unit
 
-_PIXELS, _N_CLASSES = 260, 6
+_PIXELS, _N_CLASSES, _LABEL_INCHES = 260, 6, 0.29
 
 
 class _Scale(NamedTuple):
@@ -136,10 +136,11 @@ def _colour_bar(figure: Figure, scale: _Scale, left: float, width: float) -> Non
     place.xaxis.set_minor_locator(NullLocator())
     if isinstance(norm, LogNorm):
         place.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 200 * low else (1, 3), numticks=8))
+    elif isinstance(norm, BoundaryNorm):
+        is_crowded = width * WIDTH_INCHES < _LABEL_INCHES * len(norm.boundaries)
+        place.xaxis.set_major_locator(FixedLocator(list(norm.boundaries[:: 2 if is_crowded else 1])))
     else:
-        place.xaxis.set_major_locator(
-            FixedLocator(list(norm.boundaries)) if isinstance(norm, BoundaryNorm) else MaxNLocator(4)
-        )
+        place.xaxis.set_major_locator(MaxNLocator(4))
 
 
 def _draw(axes: Axes, view: View, layer: Layer, scale: _Scale) -> None:

@@ -93,7 +93,9 @@ def _maps(observed: Observed, index: Index) -> list[Item]:
         except ValueError as error:
             return [f"There is no map. {error}"]
     caption = "Catch over effort at each position (grey crosses are zeros)"
-    caption += ", the model's prediction, and that prediction's CV." if isinstance(observed, Fit) else "."
+    caption += ", the model's prediction, and that prediction's CV." if len(columns) > 1 else "."
+    if isinstance(observed, Fit) and len(columns) == 1:
+        caption += " The model predicts one rate for all places, so its prediction is not mapped."
     if isinstance(observed, Fit) and observed.mesh:
         caption += " Any fine, regular pattern in the CV is the mesh's."
     if len(years := columns[0].layers) < len(observed.years):

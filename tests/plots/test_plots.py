@@ -179,6 +179,16 @@ def test_each_colour_of_the_cv_map_is_used(fitted):
     assert np.sum(np.bincount(np.clip(classes, 0, None)) > 0.02 * len(classes)) >= 5
 
 
+def test_a_prediction_is_mapped_only_if_it_varies_and_then_in_the_unit_of_the_catch_rates():
+    sets = logbook().rename(columns={"hooks": "swept_area_km2"})
+    models = [poisson(f"catch ~ {terms} + offset(log(swept_area_km2))", sets) for terms in ("year", "year + x")]
+    flat, sloping = (own.plot_maps(years=[2020], aggregate="interpolation") for own in models)
+    units = [axes.get_xlabel() for axes in sloping.axes[3:5]]
+
+    assert "Predicted rate" in texts(sloping) and "Predicted rate" not in texts(flat)
+    assert [unit.partition(",")[0] for unit in units] == ["catch per km2"] * 2
+
+
 def test_what_cannot_be_plotted_says_why():
     by_design = cpueidx.DesignBased().fit(hook_survey())
     for plot, message in [
