@@ -14,6 +14,13 @@ from ..io import BLUE, GREY, ORANGE, drawing, in_years, panels, plain_number, sh
 from ._effect_values import TermEffect
 
 _MULTIPLIERS = {"log": "Multiplier", "logit": "Multiplier of the odds"}
+_PREDICTORS = {
+    "log_mean": "the mean",
+    "logit_positive": "the chance of a catch",
+    "log_rate_target": "the target's rate",
+    "log_rate_other": "other species' rate",
+    "logit_escape": "the chance of escape",
+}
 _MAX_NAMED_LEVELS, _MAX_NAMED_LINES = 24, 7
 
 
@@ -21,9 +28,12 @@ _MAX_NAMED_LEVELS, _MAX_NAMED_LINES = 24, 7
 def effects_figure(effects: Sequence[TermEffect]) -> Figure:
     """On a log or logit link, an effect is shown as the factor by which it multiplies the mean or the odds."""
     figure, every = panels(len(effects), columns=2 if len(effects) in (2, 4) else 3, height=2.6)
-    has_parts = len({own.predictor for own in effects}) > 1
+    predictors = {own.predictor for own in effects}
+    names = _PREDICTORS | ({"log_mean": "the size of a catch"} if "logit_positive" in predictors else {})
     for axes, own in zip(every, effects, strict=True):
-        title = shortened(own.title, 40) + f"\nin {shortened(own.predictor, 36)}" * has_parts
+        title = shortened(own.title, 40)
+        if len(predictors) > 1:
+            title += f"\non {names.get(own.predictor, shortened(own.predictor, 36))}"
         axes.set_title(title + f"\n({own.n_hidden:,} rarer cases are not shown)" * bool(own.n_hidden), fontsize=9)
         amounts = [name for name in own.at if name != "year" and own.at[name].dtype.kind == "f"]
         if len(amounts) == own.at.shape[1] == 2:

@@ -11,6 +11,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
@@ -72,7 +73,7 @@ def panels(count: int, columns: int = 3, height: float = 2.9, **options: Any) ->
     """A figure with ``count`` axes in rows."""
     columns = max(min(columns, count), 1)
     rows = max(-(-count // columns), 1)
-    figure = new_figure(height * rows, "constrained")
+    figure = new_figure(height * rows, ConstrainedLayoutEngine(hspace=0.07))  # so that a title is plainly its own row's
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for spare in axes[count:]:
         spare.set_visible(False)
