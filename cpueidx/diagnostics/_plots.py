@@ -122,7 +122,8 @@ def residual_gam(
 def influence(table: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, height=3.3)
     for term, own in table.groupby("term", sort=False):
-        axes.plot(*with_gaps(own["year"], own["influence"]), marker="o", ms=3, label=shortened(term))
+        (line,) = axes.plot(*with_gaps(own["year"], own["influence"]), marker="o", ms=3, label=shortened(term))
+        axes.plot(in_years(own["year"]), own["influence"], color=line.get_color(), ls=":", lw=0.6)
     axes.axhline(1, color=GREY, lw=1)
     axes.set_ylabel("Influence on the nominal rate (multiplier)")
     if len(table):

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..io import BLUE, GREY, ORANGE, drawing, in_years, panels, shortened, years_along
+from ..io import BLUE, GREY, ORANGE, drawing, in_years, panels, shortened, with_gaps, years_along
 from ._units import in_readable_unit
 
 _MAX_PANELS = 30
@@ -41,8 +41,9 @@ def category_figure(table: pd.DataFrame, kind: str) -> Figure:
     for axes, (name, own) in zip(every, groups, strict=True):
         years = in_years(own["year"].to_numpy())
         axes.vlines(years, own["lower"], own["upper"], color=BLUE, lw=1)
-        axes.plot(years, own["estimate"], "o", color=BLUE, ms=3, ls="")
         axes.plot(years, own["nominal_relative"] * own["estimate"].mean(), "--", color=ORANGE, lw=1)
+        axes.plot(years, own["estimate"], color=BLUE, ls=":", lw=0.8)
+        axes.plot(*with_gaps(own["year"], own["estimate"]), color=BLUE, ls="-", lw=1, marker="o", ms=3)
         axes.set(title=shortened(f"{kind} {name}"), ylim=(0, None))
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
         axes.ticklabel_format(axis="x", useOffset=False)

@@ -89,7 +89,8 @@ def distribution_figure(table: pd.DataFrame) -> Figure:
     for axes, (name, label) in zip(figure.subplots(1, 3), labels.items(), strict=True):
         reach = 1.96 * table[f"{name}_se"]
         axes.vlines(in_years(table["year"]), table[name] - reach, table[name] + reach, color=BLUE, alpha=0.35, lw=3)
-        axes.plot(*with_gaps(table["year"], table[name]), color=BLUE, marker="o", ms=4)
+        axes.plot(in_years(table["year"]), table[name], color=BLUE, ls=":", lw=0.8)
+        axes.plot(*with_gaps(table["year"], table[name]), color=BLUE, ls="-", marker="o", ms=4)
         axes.set(xlabel="Year", ylabel=label)
         axes.xaxis.set_major_locator(MaxNLocator(3, integer=True))
     return figure
