@@ -32,10 +32,11 @@ class Result:
 
 
 def report_page(result: Result) -> str:
-    """The subject names the module whose ``page`` gives its title, subtitle and sections."""
-    title, subtitle, sections = import_module(f".{result.subject._report}", __package__).page(result)
+    """The subject names the module whose ``page`` gives its title, subtitle and sections, and any ``ASSUMPTIONS``."""
+    module = import_module(f".{result.subject._report}", __package__)
+    title, subtitle, sections = module.page(result)
     is_of_catch_rates = result.subject._report != "_population_page"
-    opening = verdict(result.record, result.index, is_of_catch_rates)
+    opening = verdict(result.record, result.index, is_of_catch_rates, getattr(module, "ASSUMPTIONS", None))
     return sections_page(title, subtitle, sections, result.record, opening)
 
 

@@ -17,6 +17,13 @@ from ..movement import (
 from ..plots import in_readable_unit, index_figure
 from ._page import Result
 
+ASSUMPTIONS = {
+    "Is this the best fit?": "A search finds one mode, and a model of movement can have several. Try other starts.",
+    "Are the intervals wide enough?": (
+        "They take the model, its fixed parameters and the observations' error values as true."
+    ),
+}
+
 
 def page(result: Result) -> tuple[str, str, Sections]:
     run, record, profiles = (
@@ -24,7 +31,8 @@ def page(result: Result) -> tuple[str, str, Sections]:
         result.record,
         result.tables.get("profiles"),
     )
-    population, scores = run._population, run.scores
+    population, scores = run._population, run.scores.query("score != 0 or count > 0")
+    scores = scores.rename(columns={"count": "shortfalls"}) if scores["count"].any() else scores.drop(columns="count")
     sections: Sections = {
         "Stock": [
             ("Each quantity, and the numbers of each category at the end of the year.", partial(stock_figure, run))
@@ -32,7 +40,7 @@ def page(result: Result) -> tuple[str, str, Sections]:
         "Maps": _maps(run),
         "Selectivities and preferences": _curves(run),
         "Fits and residuals": _fits(run),
-        "Objective": [f"The objective is {run.objective:.4f}.", scores.query("score != 0 or count > 0")],
+        "Objective": [f"The objective is {run.objective:.4f}.", scores],
         "Parameters": [parameters_for_a_reader(record["parameters"])] if "parameters" in record else [],
     }
     if result.index:

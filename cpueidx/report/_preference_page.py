@@ -21,6 +21,22 @@ from ..plots import index_figure
 from ._page import Result, index_columns, lines_by_reason
 
 _SEASONAL = "Density over the grid's mean, averaged over the years. Land is grey; distribution.csv has each year."
+_METHOD = [
+    "Each cell holds a share of the fish in proportion to its area and to the product of the preferences for its "
+    "layers (Marsh 2015). The sets were averaged by cell and season, and those rates were taken as lognormal about "
+    "the year's level times the cell's density over the grid's mean. The index is that level.",
+    "Marsh, C. (2015). Modelling spatio-temporal preferences for albacore tuna. MSc thesis, Victoria University of "
+    "Wellington.",
+]
+ASSUMPTIONS = {
+    "Do the preferences hold where nobody fished?": (
+        "The index assumes that they do, and that the grid holds the whole stock. The maps show the fished cells."
+    ),
+    "Are the intervals wide enough?": (
+        "They take the cells' errors as independent, so they are too narrow if the residual GAM explains much more "
+        "than chance would."
+    ),
+}
 
 
 def page(result: Result) -> tuple[str, str, Sections]:
@@ -48,6 +64,7 @@ def page(result: Result) -> tuple[str, str, Sections]:
         else [],
         "Parameters": [model._description(), parameters_for_a_reader(model.parameters_)],
         "From sets to cells": [model.rules_],
+        "Method": list(_METHOD),
     }
     if len(shapes) > 1:
         correlations = model.correlation_.loc[shapes, shapes].set_axis(range(1, len(shapes) + 1), axis=1)

@@ -16,8 +16,16 @@ _CATCHABILITY = (
 )
 
 
-def verdict(record: Mapping[str, Any], index: Index | None, is_of_catch_rates: bool) -> Verdict:
-    """``record`` is fit.json, whose checks are the fit's and then the index's."""
+def verdict(
+    record: Mapping[str, Any],
+    index: Index | None,
+    is_of_catch_rates: bool,
+    assumptions: Mapping[str, str] | None = None,
+) -> Verdict:
+    """``record`` is fit.json, whose checks are the fit's and then the index's.
+
+    ``assumptions`` are the questions that any fit of this kind of model leaves open, each with its reason.
+    """
     checks = list(map(Check._make, record["checks"].to_numpy()))
     failed, doubted = ([own for own in checks if own.status == status] for status in ("failed", "warning"))
     warnings = [message.text for message in record["messages"] if message.kind == "warning"]
@@ -35,13 +43,16 @@ def verdict(record: Mapping[str, Any], index: Index | None, is_of_catch_rates: b
             text = f"{count} The index is design-based and does not rest on the model, but any predictions here do."
             return Verdict("failed", "Do not use the model. Run the design-based index without it.", text, questions)
         return Verdict("failed", f"Do not use this {noun}.", f"{count} Put that right, and run it again.", questions)
+    if index and assumptions:
+        questions |= {question: [point] for question, point in assumptions.items()}
     if index and is_of_catch_rates:
         questions |= {question: [point] for question, point in _of_an_index(index)}
     n_warnings = len(doubted) + len(warnings)
     if n_warnings:
         text = f"No check failed, but there {'is' if n_warnings == 1 else 'are'} {counted(n_warnings, 'warning')}."
         return Verdict("warning", f"This {noun} can be used, once its warnings are answered.", text, questions)
-    text = f"It passed {'its one check' if len(checks) == 1 else f'all {len(checks)} checks'}, with no warning."
+    passed = {1: "its one check", 2: "both its checks"}.get(len(checks), f"all {len(checks)} checks")
+    text = f"It passed {passed}, with no warning."
     if index is None:
         return Verdict("passed", "The model ran, but nothing was fitted.", text, questions)
     return Verdict("passed", f"This {noun} can be used.", text, questions)

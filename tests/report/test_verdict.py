@@ -52,6 +52,12 @@ def test_it_asks_why_the_index_is_flat_where_the_nominal_rate_doubles():
     assert list(verdict_on(index_of()).questions) == ["Has catchability stayed the same?"]
 
 
+def test_a_kind_of_models_own_assumptions_are_asked_about_only_once_it_is_fitted():
+    record = {"checks": pd.DataFrame([PASSED]), "messages": [], "usable": True}
+    fitted, only_run = (verdict(record, own, False, {"One mode?": "Try more."}) for own in (index_of(), None))
+    assert (fitted.questions, only_run.questions) == ({"One mode?": ["Try more."]}, {})
+
+
 def test_many_warnings_are_counted_and_their_text_stays_text():
     messages = [Message("warning", f"<b>{number}</b> --grid<i>") for number in range(9)]
     page = sections_page("", "", {}, verdict=verdict_on(index_of(), messages=messages))
