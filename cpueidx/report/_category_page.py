@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ..index import Composition
-from ..io import Item, Sections, listed, source_of
+from ..io import Item, Sections, listed
 from ..plots import bubble_figure, category_figure, cohort_figure, cohort_pairs, index_figure, small_maps
 from ._method import method
-from ._page import Result, lines_by_reason, parameter_items
+from ._page import Result, lines_by_reason, parameter_items, sets_and_model
 
 _BERG = (
     "Berg, C. W. and Kristensen, K. (2012). Spatial age-length key modelling using continuation ratio logits. "
@@ -23,6 +23,10 @@ _KEYS = {
         "random intercept for each haul (Berg and Kristensen 2012)."
     ),
 }
+_OF_THE_KEY = (
+    "Lengths are in classes of 1 cm. The index's intervals include the key's error. The checks take the ages as known, "
+    "so their SEs are smaller."
+)
 
 
 def page(result: Result) -> tuple[str, str, Sections]:
@@ -35,28 +39,24 @@ def page(result: Result) -> tuple[str, str, Sections]:
     if catches.key is not None:
         paragraph += f" {_KEYS[catches.key['key'].iloc[0]]} The key's error is in the standard errors."
     sections: Sections = {
-        "Index": list(_index(index, kind)),
+        "Index": list(_index(index, kind, catches.has_plus_group)),
         "Cohort consistency": list(_cohorts(index.table, catches.has_plus_group)) if kind == "age" else [],
         "Maps": list(_maps(estimator, index, kind)),
-        "The age-length key": [] if catches.key is None else ["Lengths are in classes of 1 cm.", catches.key],
+        "The age-length key": [] if catches.key is None else [_OF_THE_KEY, catches.key],
         "Parameters": parameter_items(estimator) if len(estimator.parameters_) else [],
         "Rows left out": [lines_by_reason(estimator.left_out_) if len(estimator.left_out_) else "Every set was used."],
         "Method": [paragraph, *sources, *([_BERG] if "Berg" in paragraph else [])],
     }
     title = f"Abundance index by {kind}, {years[0]}{f' to {years[-1]}' if len(years) > 1 else ''}"
-    return (
-        title,
-        f"{estimator.n_sets_:,} sets from {source_of(observed.sets)}; model {result.record['model']}.",
-        sections,
-    )
+    return title, sets_and_model(result, observed.sets), sections
 
 
-def _index(index: Composition, kind: str) -> Iterator[Item]:
+def _index(index: Composition, kind: str, has_plus_group: bool) -> Iterator[Item]:
     table = index.table
-    yield (
-        f"Proportions by {kind}. A bubble's area is its share of the year, and a cross is none.",
-        partial(bubble_figure, table, kind),
-    )
+    caption = f"Proportions by {kind}. A bubble's area is its share of the year, and a cross is none."
+    if has_plus_group:
+        caption += f" The last {kind} is a plus group."
+    yield caption, partial(bubble_figure, table, kind)
     wide = table.pivot(index="year", columns="category", values="proportion")[table["category"].unique()]
     sizes = table.groupby("year")["input_sample_size"].first()
     yield wide.rename_axis(columns=None).assign(input_sample_size=sizes).reset_index(allow_duplicates=True)

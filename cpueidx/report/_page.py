@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..diagnostics import Diagnostic
 from ..index import Index
-from ..io import Item, Sections, listed, parameters_for_a_reader, sections_page, to_png
+from ..io import Item, Sections, listed, parameters_for_a_reader, sections_page, source_of, to_png
 from ..plots import comparison_figure, in_readable_unit
 from ._verdict import verdict
 
@@ -54,6 +54,12 @@ def index_columns(table: pd.DataFrame) -> list[Item]:
         f"{unit}. Lower and upper bound the 95% interval. Relative series have a mean of 1.",
         *[key] * bool(numbers),
     ]
+
+
+def sets_and_model(result: Result, sets: pd.DataFrame) -> str:
+    name = result.record["model"]
+    model = "design-based, with no model" if name == "design-based" else f"model {name}"
+    return f"{result.subject.n_sets_:,} sets from {source_of(sets)}; {model}."
 
 
 def parameter_items(estimator: Any) -> list[Item]:

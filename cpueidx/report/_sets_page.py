@@ -9,7 +9,7 @@ import pandas as pd
 from ..diagnostics import Diagnostic, influence, residual_plots
 from ..fitting import Fit, Observed
 from ..index import Index
-from ..io import Item, Sections, holding_messages, listed, source_of
+from ..io import Item, Sections, holding_messages, listed
 from ..plots import (
     View,
     distribution_figure,
@@ -25,7 +25,7 @@ from ..plots import (
     year_maps,
 )
 from ._method import method
-from ._page import Result, index_columns, lines_by_reason, parameter_items
+from ._page import Result, index_columns, lines_by_reason, parameter_items, sets_and_model
 
 _CAPTIONS = {
     "residuals": "Quantile residuals are standard normal if the model is right, at all fitted values and in all years.",
@@ -62,11 +62,7 @@ def page(result: Result) -> tuple[str, str, Sections]:
     ]
     sections["Method"] = [paragraph, *sources]
     title = f"Abundance index, {years[0]}{f' to {years[-1]}' if len(years) > 1 else ''}"
-    return (
-        title,
-        f"{estimator.n_sets_:,} sets from {source_of(observed.sets)}; model {result.record['model']}.",
-        sections,
-    )
+    return title, sets_and_model(result, observed.sets), sections
 
 
 def _index(index: Index, tables: Mapping[str, pd.DataFrame]) -> Iterator[Item]:
@@ -123,8 +119,12 @@ def _diagnostics(estimator: Any, asked: Mapping[str, Diagnostic]) -> Iterator[It
     with holding_messages():
         usual = {"residuals": residual_plots, "influence": influence}
         shown = {name: asked.get(name) or make(estimator) for name, make in usual.items()} | dict(asked)
+    has_presence = "logit_positive" in estimator._fitted().model.predictors
     for name, diagnostic in shown.items():
         if len(diagnostic.table):
-            yield _CAPTIONS.get(name, _CAPTIONS["cdi"]), partial(getattr, diagnostic, "figure")
+            caption = _CAPTIONS.get(name, _CAPTIONS["cdi"])
+            if name == "influence" and has_presence:
+                caption += " This is through the size of a catch only, and not the chance of one."
+            yield caption, partial(getattr, diagnostic, "figure")
     if not len(shown["influence"].table):
         yield "The model has no term besides the year, so there is no influence to plot."
