@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 Item: TypeAlias = str | list[str] | pd.DataFrame | tuple[str, Callable[[], "Figure"]]
 """A paragraph, lines to show as they are, a table, or a caption with what draws its figure."""
 Sections: TypeAlias = dict[str, list[Item]]
-_FLAG = re.compile(r"(--[a-z][a-z-]*)")
+# Advice gives these flags with their values, which would otherwise read as the next word of the sentence.
+_FLAG = re.compile(r"(--(?:aggregate rates|time-field iid|field exact|mesh-spacing \d+)\b|--[a-z][a-z-]*)")
 
 
 @dataclass(frozen=True)
