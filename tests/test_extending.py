@@ -2,7 +2,6 @@
 
 import json
 
-import jax.numpy as jnp
 import numpy as np
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -26,7 +25,7 @@ class Geometric(CatchFamily):
 
     @classmethod
     def log_density(cls, eta, data):
-        return data["y"] * eta[0] - (data["y"] + 1) * jnp.log1p(jnp.exp(eta[0]))
+        return data["y"] * eta[0] - (data["y"] + 1) * np.log1p(np.exp(eta[0]))
 
     @classmethod
     def constant(cls, data):

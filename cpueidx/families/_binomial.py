@@ -3,19 +3,18 @@
 from functools import cache
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 from scipy.special import gammaln, logit
 
+from ..inference import of_one
 from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
-from ._special import log_rising_ratio, to_third_order
+from ._special import log_rising_ratio
 
 
-def log_expit(x: Any) -> jax.Array:
+def log_expit(x: Any) -> Any:
     """The log of the probability whose logit is ``x``, for ``|x|`` up to a few hundred."""
-    return -jnp.log1p(jnp.exp(-x))
+    return -np.log1p(np.exp(-x))
 
 
 class Binomial(Family):
@@ -29,17 +28,17 @@ class Binomial(Family):
     has_trials = True
 
     @classmethod
-    def log_chances(cls, eta: Any, xp: Any) -> tuple[Any, Any]:
+    def log_chances(cls, eta: Any) -> tuple[Any, Any]:
         """Of a success and of a failure, from the first predictor."""
-        return -xp.log1p(xp.exp(-eta)), -xp.log1p(xp.exp(eta))
+        return -np.log1p(np.exp(-eta)), -np.log1p(np.exp(eta))
 
     @classmethod
     def with_link(cls, link: str) -> type[Family] | None:
         return _with_cloglog_link(cls) if link == "cloglog" else super().with_link(link)
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        success, failure = cls.log_chances(eta[0], jnp)
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        success, failure = cls.log_chances(eta[0])
         return data["y"] * success + (data["trials"] - data["y"]) * failure
 
     @classmethod
@@ -47,12 +46,12 @@ class Binomial(Family):
         return gammaln(data["trials"] + 1) - gammaln(data["y"] + 1) - gammaln(data["trials"] - data["y"] + 1)
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
-        return jnp.exp(cls.log_chances(eta[0], jnp)[0])
+    def mean(cls, eta: Predictors, data: Data) -> Any:
+        return np.exp(cls.log_chances(eta[0])[0])
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return stats.binom(data["trials"].astype(int), np.exp(cls.log_chances(eta[0], np)[0]))
+        return stats.binom(data["trials"].astype(int), np.exp(cls.log_chances(eta[0])[0]))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
@@ -73,16 +72,17 @@ class BetaBinomial(Binomial):
     predictors = (*Binomial.predictors, Predictor("log_phi", "dispersion", "log", boundaries={1: _IS_BINOMIAL}))
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        (success, failure), log_phi, y, trials = cls.log_chances(eta[0], jnp), eta[1], data["y"], data["trials"]
-        sizes = jnp.stack([log_phi + success, log_phi + failure, log_phi])
-        rising = to_third_order(log_rising_ratio, sizes, jnp.stack([y, trials - y, trials]))
-        return y * success + (trials - y) * failure + rising[0] + rising[1] - rising[2]
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        (success, failure), log_phi, y, trials = cls.log_chances(eta[0]), eta[1], data["y"], data["trials"]
+        rising = of_one(log_rising_ratio, y, log_phi + success) + of_one(
+            log_rising_ratio, trials - y, log_phi + failure
+        )
+        return y * success + (trials - y) * failure + rising - log_rising_ratio(trials, log_phi)
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
         # Beyond a phi of 1e8, SciPy's beta-binomial loses more digits than it differs from the binomial by.
-        shapes = np.exp(np.array(cls.log_chances(eta[0], np)) + np.minimum(eta[1], np.log(1e8)))
+        shapes = np.exp(np.array(cls.log_chances(eta[0])) + np.minimum(eta[1], np.log(1e8)))
         return stats.betabinom(data["trials"].astype(int), *np.maximum(shapes, 1e-100))
 
     @classmethod
@@ -99,9 +99,9 @@ class _ComplementaryLogLog:
     """``p = 1 - exp(-exp(eta))``: the chance of meeting any of a Poisson number, so log effort is a true offset."""
 
     @classmethod
-    def log_chances(cls, eta: Any, xp: Any) -> tuple[Any, Any]:
-        rate = xp.exp(xp.minimum(eta, 5.0))  # a failure then has a chance of 1e-64, and no derivative overflows
-        return xp.log(-xp.expm1(-rate)), -rate
+    def log_chances(cls, eta: Any) -> tuple[Any, Any]:
+        rate = np.exp(np.minimum(eta, 5.0))  # a failure then has a chance of 1e-64, and no derivative overflows
+        return np.log(-np.expm1(-rate)), -rate
 
 
 @cache

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammainc, gammaln
+from scipy.special import gammainc
 
 from ._counts import Poisson
 from ._family import LOG_MEAN, Data, Distribution, Monotone, Predictors
+from ._special import log_gamma
 
 
 class CensoredPoisson(Poisson):
@@ -22,9 +21,9 @@ class CensoredPoisson(Poisson):
     predictors = (LOG_MEAN._replace(limits={-1: "no catch", 1: "every catch is only a lower bound"}),)
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        at_least = jnp.where(data["y"] > 0, _log_at_least(jnp.maximum(data["y"], 1.0), eta[0]), 0.0)
-        return jnp.where(data["censored"] > 0, at_least, super().log_density(eta, data))
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        at_least = np.where(data["y"] > 0, _log_at_least(np.maximum(data["y"], 1.0), eta[0]), 0.0)
+        return np.where(data["censored"] > 0, at_least, super().log_density(eta, data))
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -66,16 +65,9 @@ class _OpenAbove:
         return self.whole.rvs(random_state=random_state)
 
 
-@jax.custom_jvp
-def _log_at_least(y: Any, log_mean: Any) -> jax.Array:
+def _log_at_least(y: Any, log_mean: Any) -> Any:
     """Where the chance underflows, its terms fall off as a geometric series."""
-    mean = jnp.exp(log_mean)
+    mean = np.exp(log_mean)
     chance = gammainc(y, mean)
-    far = y * log_mean - mean - gammaln(y + 1.0) - jnp.log1p(-jnp.minimum(mean / (y + 1.0), 0.99))
-    return jnp.where(chance > 1e-290, jnp.log(jnp.maximum(chance, 1e-290)), far)
-
-
-@_log_at_least.defjvp
-def _slope(at: tuple[Any, Any], changes: tuple[Any, Any]) -> tuple[jax.Array, jax.Array]:
-    (y, log_mean), value = at, _log_at_least(*at)
-    return value, changes[1] * jnp.exp(y * log_mean - jnp.exp(log_mean) - gammaln(y) - value)
+    far = y * log_mean - mean - log_gamma(y + 1.0) - np.log1p(-np.minimum(mean / (y + 1.0), 0.99))
+    return np.where(chance > 1e-290, np.log(np.maximum(chance, 1e-290)), far)

@@ -10,15 +10,15 @@ approximation fails between them.
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 from scipy.special import expit
 
+from ..inference import of_one
+from ._binomial import log_expit
 from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
 from ._hooks import SEEN, Mem1
-from ._special import log_rising_ratio, to_third_order
+from ._special import log_rising_ratio
 
 _SHARES = ("target", "other", "baited")
 _BY_CHANCE = "the share of {} hooks varies no more between sets than by chance."
@@ -35,15 +35,16 @@ class ClusteredMem1(Mem1):
     overdispersion_advice = ""
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
         target, other = data["y"] + data["rest_target"], data["other"] + data["rest_other"]
         no_fish = data["baited"] + data["empty"] + data["no_fish"] + data["rest_no_fish"]
-        n_in, n_out = jnp.stack([target, other, data["baited"]]), jnp.stack([other + no_fish, no_fish, data["empty"]])
-        logits, log_precisions = jnp.stack(cls._logits(eta, data, jnp)), jnp.stack(list(eta[3:]))
-        log_in, log_out = -jnp.log1p(jnp.exp(-logits)), -jnp.log1p(jnp.exp(logits))
-        sizes = jnp.stack([log_precisions + log_in, log_precisions + log_out, log_precisions])
-        rising = to_third_order(log_rising_ratio, sizes, jnp.stack([n_in, n_out, n_in + n_out]))
-        return (n_in * log_in + n_out * log_out + rising[0] + rising[1] - rising[2]).sum(axis=0)
+        counts = (target, other + no_fish), (other, no_fish), (data["baited"], data["empty"])
+        total: Any = 0.0
+        for (n_in, n_out), logit, log_precision in zip(counts, cls._logits(eta, data), eta[3:], strict=True):
+            for n, log_share in ((n_in, log_expit(logit)), (n_out, log_expit(-logit))):
+                total = total + n * log_share + of_one(log_rising_ratio, n, log_precision + log_share)
+            total = total - log_rising_ratio(n_in + n_out, log_precision)
+        return total
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data, outcome: int = 1) -> Distribution:
@@ -73,15 +74,15 @@ class ClusteredMem1(Mem1):
         return (Family if predictor > 2 else Mem1).monotone(predictor, data, limits)
 
     @classmethod
-    def _logits(cls, eta: Predictors, data: Data, xp: Any) -> list[Any]:
-        baited, target, other, empty = cls.log_probabilities(eta, data["soak"], xp)
-        no_fish = xp.logaddexp(baited, empty)
-        return [target - xp.logaddexp(other, no_fish), other - no_fish, xp.maximum(baited - empty, _NONE_LEFT)]
+    def _logits(cls, eta: Predictors, data: Data) -> list[Any]:
+        baited, target, other, empty = cls.log_probabilities(eta, data["soak"])
+        no_fish = np.logaddexp(baited, empty)
+        return [target - np.logaddexp(other, no_fish), other - no_fish, np.maximum(baited - empty, _NONE_LEFT)]
 
     @classmethod
     def _sizes(cls, eta: np.ndarray, data: Data) -> np.ndarray:
         """The two parameters of each share's beta distribution, as shares by 2 by sets."""
-        logits = np.array(cls._logits(eta, data, np))
+        logits = np.array(cls._logits(eta, data))
         precisions = np.minimum(np.exp(eta[3:]), _AS_GOOD_AS_BINOMIAL)
         return np.maximum(np.stack([expit(logits), expit(-logits)], axis=1) * precisions[:, None], 1e-100)
 

@@ -2,13 +2,11 @@
 
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 from scipy.special import expit, gammaln
 
-from ..inference import RowFunction
+from ..inference import RowFunction, of_one
 from ._binomial import log_expit
 from ._distributions import AboveZero, WithZeros, negative_binomial
 from ._family import (
@@ -22,7 +20,7 @@ from ._family import (
     Predictors,
     logit_share_positive,
 )
-from ._special import log_rising_ratio, to_third_order
+from ._special import log_rising_ratio
 
 
 def theta_predictor(simpler: str, in_mean: bool = False) -> Predictor:
@@ -50,8 +48,8 @@ class Poisson(CatchFamily):
     overdispersion_advice = "Use --model nb2, or --set-noise."
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        return data["y"] * eta[0] - jnp.exp(eta[0])
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        return data["y"] * eta[0] - np.exp(eta[0])
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -69,7 +67,7 @@ class NegativeBinomial(Poisson):
     overdispersion_advice = ""
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
         return cls._kernel(eta, data) + cls._normaliser(eta, data)
 
     @classmethod
@@ -77,11 +75,11 @@ class NegativeBinomial(Poisson):
         return cls._kernel, cls._normaliser
 
     @staticmethod
-    def _normaliser(eta: Predictors, data: Data) -> jax.Array:
+    def _normaliser(eta: Predictors, data: Data) -> Any:
         return log_rising_ratio(data["y"], eta[-1])
 
     @classmethod
-    def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
+    def _kernel(cls, eta: Predictors, data: Data) -> Any:
         return _nb2_kernel(data["y"], eta[0], eta[1])
 
     @classmethod
@@ -99,10 +97,10 @@ class LinearNegativeBinomial(Poisson):
     overdispersion_advice = ""
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
         log_theta = eta[0] - eta[1]
-        rising = to_third_order(log_rising_ratio, log_theta[None], data["y"][None])[0]
-        return _nb2_kernel(data["y"], eta[0], log_theta) + jnp.where(data["y"] > 0, rising, 0.0)
+        rising = of_one(log_rising_ratio, data["y"], log_theta)
+        return _nb2_kernel(data["y"], eta[0], log_theta) + np.where(data["y"] > 0, rising, 0.0)
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
@@ -117,15 +115,15 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
     predictors = (LOG_MEAN, _EXCESS_ZERO, theta_predictor("a zero-inflated Poisson"))
 
     @classmethod
-    def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
+    def _kernel(cls, eta: Predictors, data: Data) -> Any:
         count = _nb2_kernel(data["y"], eta[0], eta[2])
         is_zero = data["y"] == 0
-        either = jnp.log(jnp.exp(eta[1]) + jnp.exp(jnp.where(is_zero, count, 0.0)))
-        return jnp.where(is_zero, either, count) + log_expit(-eta[1])
+        either = np.log(np.exp(eta[1]) + np.exp(np.where(is_zero, count, 0.0)))
+        return np.where(is_zero, either, count) + log_expit(-eta[1])
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
-        return jnp.exp(eta[0] + log_expit(-eta[1]))
+    def mean(cls, eta: Predictors, data: Data) -> Any:
+        return np.exp(eta[0] + log_expit(-eta[1]))
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
@@ -155,13 +153,13 @@ class HurdleNegativeBinomial(NegativeBinomial):
     has_independent_parts = True
 
     @classmethod
-    def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
+    def _kernel(cls, eta: Predictors, data: Data) -> Any:
         caught = _nb2_kernel(data["y"], eta[0], eta[2]) - _log_above_zero(eta[0], eta[2]) + log_expit(eta[1])
-        return jnp.where(data["y"] > 0, caught, log_expit(-eta[1]))
+        return np.where(data["y"] > 0, caught, log_expit(-eta[1]))
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
-        return jnp.exp(eta[0] - _log_above_zero(eta[0], eta[2]) + log_expit(eta[1]))
+    def mean(cls, eta: Predictors, data: Data) -> Any:
+        return np.exp(eta[0] - _log_above_zero(eta[0], eta[2]) + log_expit(eta[1]))
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
@@ -178,11 +176,11 @@ class HurdleNegativeBinomial(NegativeBinomial):
         return [Monotone(y <= 1, y == 0), Monotone(y == 0, y > 0), Monotone(silent, silent)][predictor]
 
 
-def _nb2_kernel(y: Any, log_mean: Any, log_theta: Any) -> jax.Array:
+def _nb2_kernel(y: Any, log_mean: Any, log_theta: Any) -> Any:
     """``y log(mu) - (y + theta) log(1 + mu / theta)``, which at ``y = 0`` is the whole log probability."""
-    return y * log_mean - (y + jnp.exp(log_theta)) * jnp.log1p(jnp.exp(log_mean - log_theta))
+    return y * log_mean - (y + np.exp(log_theta)) * np.log1p(np.exp(log_mean - log_theta))
 
 
-def _log_above_zero(log_mean: Any, log_theta: Any) -> jax.Array:
+def _log_above_zero(log_mean: Any, log_theta: Any) -> Any:
     """``log(1 - (1 + mu / theta)^-theta)``."""
-    return jnp.log(-jnp.expm1(-jnp.exp(log_theta) * jnp.log1p(jnp.exp(log_mean - log_theta))))
+    return np.log(-np.expm1(-np.exp(log_theta) * np.log1p(np.exp(log_mean - log_theta))))

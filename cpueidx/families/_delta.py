@@ -3,9 +3,8 @@
 from functools import cache
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+from scipy.special import expit
 
 from ._distributions import WithZeros
 from ._family import (
@@ -37,19 +36,19 @@ class _Delta(CatchFamily):
         super().__init_subclass__()
 
     @classmethod
-    def parts(cls, eta: Predictors, xp: Any) -> tuple[Any, Any, list[Any]]:
+    def parts(cls, eta: Predictors) -> tuple[Any, Any, list[Any]]:
         """The log probabilities of no catch and of a catch, and the positive family's predictors."""
-        return -xp.log1p(xp.exp(eta[1])), -xp.log1p(xp.exp(-eta[1])), [eta[0], *eta[2:]]
+        return -np.log1p(np.exp(eta[1])), -np.log1p(np.exp(-eta[1])), [eta[0], *eta[2:]]
 
     @classmethod
     def with_link(cls, link: str) -> type[Family] | None:
         return _with_poisson_link(cls) if link == "poisson" else super().with_link(link)
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        caught, (log_absent, log_present, of_size) = data["y"] > 0, cls.parts(eta, jnp)
-        size = cls.positive.log_density(of_size, {"y": jnp.where(caught, data["y"], 1.0)})
-        return jnp.where(caught, size + log_present, log_absent)
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        caught, (log_absent, log_present, of_size) = data["y"] > 0, cls.parts(eta)
+        size = cls.positive.log_density(of_size, {"y": np.where(caught, data["y"], 1.0)})
+        return np.where(caught, size + log_present, log_absent)
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -57,12 +56,12 @@ class _Delta(CatchFamily):
         return caught * cls.positive.constant({"y": np.where(caught, data["y"], 1.0)})
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
-        return jax.nn.sigmoid(eta[1]) * cls.positive.mean([eta[0], *eta[2:]], data)
+    def mean(cls, eta: Predictors, data: Data) -> Any:
+        return expit(eta[1]) * cls.positive.mean([eta[0], *eta[2:]], data)
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        log_absent, _, of_size = cls.parts(eta, np)
+        log_absent, _, of_size = cls.parts(eta)
         return WithZeros(np.exp(log_absent), cls.positive.distribution(np.array(of_size), data))
 
     @classmethod
@@ -90,20 +89,20 @@ class _PoissonLink(_Delta):
     offset_predictor = 1
 
     @classmethod
-    def parts(cls, eta: Predictors, xp: Any) -> tuple[Any, Any, list[Any]]:
+    def parts(cls, eta: Predictors) -> tuple[Any, Any, list[Any]]:
         log_weight, log_groups = eta[:2]
-        log_present = xp.log(-xp.expm1(-xp.exp(log_groups)))
-        return -xp.exp(log_groups), log_present, [log_weight + log_groups - log_present, *eta[2:]]
+        log_present = np.log(-np.expm1(-np.exp(log_groups)))
+        return -np.exp(log_groups), log_present, [log_weight + log_groups - log_present, *eta[2:]]
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+    def mean(cls, eta: Predictors, data: Data) -> Any:
         return cls.positive.mean([eta[0] + eta[1], *eta[2:]], data)
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
         size, logit_present, *dispersions = super().start(data, offsets)
         log_groups = np.log(np.logaddexp(0.0, logit_present.mean())) + offsets[1] - offsets[1].mean()
-        return [size - cls.parts([0.0, log_groups], np)[2][0], log_groups, *dispersions]
+        return [size - cls.parts([0.0, log_groups])[2][0], log_groups, *dispersions]
 
     @classmethod
     def monotone(cls, predictor: int, data: Data, limits: np.ndarray) -> Monotone:

@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..inference import RowFunction
@@ -59,7 +57,10 @@ class Monotone(NamedTuple):
 
 
 class Family(ABC):
-    """A stateless class; ``log_density`` and ``mean`` are pure JAX functions, applied row by row."""
+    """A stateless class; ``log_density`` and ``mean`` are applied row by row.
+
+    They are written with the NumPy functions that have a rule in ``inference/rows``, which differentiates them.
+    """
 
     name: ClassVar[str]
     description: ClassVar[str]
@@ -96,7 +97,7 @@ class Family(ABC):
 
     @classmethod
     @abstractmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
         """Less the terms in ``constant``."""
 
     @classmethod
@@ -115,12 +116,12 @@ class Family(ABC):
         """The part of the log density that is free of the predictors."""
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+    def mean(cls, eta: Predictors, data: Data) -> Any:
         """What is predicted and aggregated."""
-        return jnp.exp(eta[0])
+        return np.exp(eta[0])
 
     @classmethod
-    def squared_mean(cls, eta: Predictors, data: Data) -> jax.Array:
+    def squared_mean(cls, eta: Predictors, data: Data) -> Any:
         return cls.mean(eta, data) ** 2
 
     @classmethod

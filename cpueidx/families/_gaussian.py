@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
@@ -23,16 +21,16 @@ class Gaussian(Family):
     predicts_catch = False
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        variance = jnp.exp(2.0 * eta[1]) + data["least_sd"] ** 2
-        return -0.5 * (jnp.log(variance) + (data["y"] - eta[0]) ** 2 / variance)
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        variance = np.exp(2.0 * eta[1]) + data["least_sd"] ** 2
+        return -0.5 * (np.log(variance) + (data["y"] - eta[0]) ** 2 / variance)
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
         return np.full(len(data["y"]), -0.5 * np.log(2.0 * np.pi))
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+    def mean(cls, eta: Predictors, data: Data) -> Any:
         return eta[0]
 
     @classmethod

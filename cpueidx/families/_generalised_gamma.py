@@ -17,14 +17,13 @@ from functools import reduce
 from math import factorial
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import special
 from scipy.special import gammaln
 
+from ..inference import of_one
 from ._family import LOG_MEAN, CatchFamily, Data, Distribution, Predictor, Predictors
-from ._special import stirling_remainder, to_third_order
+from ._special import stirling_remainder
 
 _NEAR_ZERO = 0.05
 _EXPONENTIAL_SERIES = [1.0 / factorial(n + 2) for n in reversed(range(8))]
@@ -37,14 +36,14 @@ class GeneralisedGamma(CatchFamily):
     response_kind = "positive"
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
         log_mean, log_sigma, q = eta
-        sigma, t = jnp.exp(log_sigma), jnp.exp(log_sigma) * q
-        remainders = to_third_order(stirling_remainder, jnp.stack([q * q, q * q / (1.0 + t)]))
+        sigma, t = np.exp(log_sigma), np.exp(log_sigma) * q
+        remainders = of_one(stirling_remainder, q * q), of_one(stirling_remainder, q * q / (1.0 + t))
         # log(mean) - m = lgamma(k + sigma / Q) - lgamma(k) - (sigma / Q) log k, which is sigma^2 / 2 at Q = 0.
-        shift = sigma**2 * to_third_order(_g, t[None])[0] - 0.5 * jnp.log1p(t) + remainders[1] - remainders[0]
-        w = (jnp.log(data["y"]) - log_mean + shift) / sigma
-        return -w * w * to_third_order(_h, (q * w)[None])[0] - remainders[0] - log_sigma
+        shift = sigma**2 * of_one(_g, t) - 0.5 * np.log1p(t) + remainders[1] - remainders[0]
+        w = (np.log(data["y"]) - log_mean + shift) / sigma
+        return -w * w * of_one(_h, q * w) - remainders[0] - log_sigma
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -61,19 +60,19 @@ class GeneralisedGamma(CatchFamily):
         return [np.log(data["y"]) + sigma**2 / 2.0, np.log(sigma), 0.0]
 
 
-def _g(t: Any) -> jax.Array:
-    return _over_square(lambda x: (1.0 + x) * jnp.log1p(x) - x, _LOGARITHM_SERIES, t)
+def _g(t: Any) -> Any:
+    return _over_square(lambda x: (1.0 + x) * np.log1p(x) - x, _LOGARITHM_SERIES, t)
 
 
-def _h(x: Any) -> jax.Array:
-    return _over_square(lambda x: jnp.expm1(x) - x, _EXPONENTIAL_SERIES, x)
+def _h(x: Any) -> Any:
+    return _over_square(lambda x: np.expm1(x) - x, _EXPONENTIAL_SERIES, x)
 
 
-def _over_square(function: Callable[[Any], Any], series: list[float], x: Any) -> jax.Array:
+def _over_square(function: Callable[[Any], Any], series: list[float], x: Any) -> Any:
     """``function(x) / x^2``, from its series near zero."""
-    is_near = jnp.abs(x) < _NEAR_ZERO
-    far = jnp.where(is_near, 1.0, x)
-    return jnp.where(is_near, reduce(lambda total, term: total * x + term, series), function(far) / far**2)
+    is_near = np.abs(x) < _NEAR_ZERO
+    far = np.where(is_near, 1.0, x)
+    return np.where(is_near, reduce(lambda total, term: total * x + term, series), function(far) / far**2)
 
 
 class _GeneralisedGamma:

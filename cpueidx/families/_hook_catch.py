@@ -7,8 +7,6 @@ species with nothing to model. Gamma noise from set to set has a shorter tail th
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ._counts import NegativeBinomial, theta_predictor
@@ -31,8 +29,8 @@ class HookCatch(Mem1):
         return {"y": counts[1] + rest[0], "log_hook_minutes": np.log((hooks + rest.sum(axis=0)) * minutes)}
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        return NegativeBinomial.log_density([eta[0] + data["log_hook_minutes"], jnp.asarray(eta[1])], data)
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        return NegativeBinomial.log_density([eta[0] + data["log_hook_minutes"], eta[1]], data)
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:

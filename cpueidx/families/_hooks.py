@@ -11,8 +11,6 @@ are either baited or empty; the ``soak``; and the rest of the line as ``rest_tar
 from abc import abstractmethod
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 from scipy.special import gammaln
@@ -45,10 +43,10 @@ class HookFamily(Family):
 
     @classmethod
     @abstractmethod
-    def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
+    def log_fates(cls, target: Any, other: Any, eta: Predictors) -> tuple[Any, Any, Any]:
         """Log probabilities of target, other and empty for a hook that lost its bait.
 
-        ``target`` and ``other`` are the log shares of the two rates; ``xp`` is NumPy or ``jax.numpy``.
+        ``target`` and ``other`` are the log shares of the two rates.
         """
 
     @classmethod
@@ -79,11 +77,11 @@ class HookFamily(Family):
             return rate * share, rate * (1.0 - share), cls.escape(*lost)
 
     @classmethod
-    def log_probabilities(cls, eta: Predictors, soak: Any, xp: Any = np) -> list[Any]:
+    def log_probabilities(cls, eta: Predictors, soak: Any) -> list[Any]:
         """Of a hook's four outcomes, in the order of ``SAMPLED``."""
-        rate = xp.exp(eta[0]) + xp.exp(eta[1])
-        log_rate, log_lost = xp.log(rate), xp.log(-xp.expm1(-rate * soak))
-        fates = cls.log_fates(eta[0] - log_rate, eta[1] - log_rate, eta, xp)
+        rate = np.exp(eta[0]) + np.exp(eta[1])
+        log_rate, log_lost = np.log(rate), np.log(-np.expm1(-rate * soak))
+        fates = cls.log_fates(eta[0] - log_rate, eta[1] - log_rate, eta)
         return [-rate * soak, *(log_lost + fate for fate in fates)]
 
     @classmethod
@@ -95,19 +93,19 @@ class HookFamily(Family):
         return chances / chances.sum(axis=1, keepdims=True)
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        baited, target, other, empty = cls.log_probabilities(eta, data["soak"], jnp)
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        baited, target, other, empty = cls.log_probabilities(eta, data["soak"])
         return (
             data["baited"] * baited
             + (data["y"] + data["rest_target"]) * target
             + (data["other"] + data["rest_other"]) * other
             + data["empty"] * empty
-            + (data["no_fish"] + data["rest_no_fish"]) * jnp.logaddexp(baited, empty)
+            + (data["no_fish"] + data["rest_no_fish"]) * np.logaddexp(baited, empty)
         )
 
     @staticmethod
-    def other_rate(eta: Predictors, data: Data) -> jax.Array:
-        return jnp.exp(eta[1])
+    def other_rate(eta: Predictors, data: Data) -> Any:
+        return np.exp(eta[1])
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -154,8 +152,8 @@ class Mem(HookFamily):
     outcomes = HOOK_OUTCOMES[:3]
 
     @classmethod
-    def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
-        return target, other, xp.full_like(other, -1e3)  # a probability of zero whose log times 0 is 0
+    def log_fates(cls, target: Any, other: Any, eta: Predictors) -> tuple[Any, Any, Any]:
+        return target, other, np.full_like(other, -1e3)  # a probability of zero whose log times 0 is 0
 
 
 class Mem1(HookFamily):
@@ -165,8 +163,8 @@ class Mem1(HookFamily):
     description = "the multinomial exponential model MEM1, in which species compete for baits and only others escape"
 
     @classmethod
-    def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
-        log_held = -xp.log1p(xp.exp(eta[2]))
+    def log_fates(cls, target: Any, other: Any, eta: Predictors) -> tuple[Any, Any, Any]:
+        log_held = -np.log1p(np.exp(eta[2]))
         return target, other + log_held, other + log_held + eta[2]
 
 
@@ -177,8 +175,8 @@ class Mem2(HookFamily):
     description = "the multinomial exponential model MEM2, in which species compete for baits and all escape alike"
 
     @classmethod
-    def log_fates(cls, target: Any, other: Any, eta: Predictors, xp: Any) -> tuple[Any, Any, Any]:
-        log_held = -xp.log1p(xp.exp(eta[2]))
+    def log_fates(cls, target: Any, other: Any, eta: Predictors) -> tuple[Any, Any, Any]:
+        log_held = -np.log1p(np.exp(eta[2]))
         return target + log_held, other + log_held, log_held + eta[2]
 
     @classmethod

@@ -13,8 +13,6 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..inference import RowFunction
@@ -31,11 +29,11 @@ class _Part(NamedTuple):
     number: int
     places: range
 
-    def predictors(self, eta: Predictors, xp: Any) -> list[Any]:
+    def predictors(self, eta: Predictors) -> list[Any]:
         """Those of its own family, such that its mean is ``exp(eta[0])``."""
         log_mean, others = eta[0], [eta[k] for k in self.places]
         if self.family.name.endswith("lognormal"):
-            half_variance = 0.5 * xp.exp(2.0 * others[-1])
+            half_variance = 0.5 * np.exp(2.0 * others[-1])
             if not self.family.offset_predictor:
                 return [log_mean - half_variance, *others]
             return [others[0] - half_variance, log_mean - others[0], others[1]]
@@ -43,11 +41,11 @@ class _Part(NamedTuple):
             return [others[0], log_mean - others[0], others[1]]
         return [log_mean, *others]
 
-    def only_own(self, function: RowFunction, eta: Predictors, data: Data) -> jax.Array:
+    def only_own(self, function: RowFunction, eta: Predictors, data: Data) -> Any:
         """Zero in other sources' rows, which are given harmless values so that their derivatives are zero too."""
         is_own = data["likelihood"] == self.number
-        own = self.predictors([jnp.where(is_own, values, 0.0) for values in eta], jnp)
-        return jnp.where(is_own, function(own, {"y": jnp.where(is_own, data["y"], 1.0), "trials": 1.0}), 0.0)
+        own = self.predictors([np.where(is_own, eta[0], 0.0), *eta[1:]])
+        return np.where(is_own, function(own, {"y": np.where(is_own, data["y"], 1.0), "trials": 1.0}), 0.0)
 
 
 class JointFamily(CatchFamily):
@@ -55,7 +53,7 @@ class JointFamily(CatchFamily):
     parts: ClassVar[tuple[_Part, ...]]
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
         return cls._kernel(eta, data) + cls._normaliser(eta, data)
 
     @classmethod
@@ -63,19 +61,19 @@ class JointFamily(CatchFamily):
         return cls._kernel, cls._normaliser
 
     @classmethod
-    def _kernel(cls, eta: Predictors, data: Data) -> jax.Array:
-        total = jnp.zeros_like(eta[0])
+    def _kernel(cls, eta: Predictors, data: Data) -> Any:
+        total: Any = 0.0
         for part in cls.parts:
             separated = part.family.separated()
-            total += part.only_own(separated[0] if separated else part.family.log_density, eta, data)
+            total = total + part.only_own(separated[0] if separated else part.family.log_density, eta, data)
         return total
 
     @classmethod
-    def _normaliser(cls, eta: Predictors, data: Data) -> jax.Array:
-        total = jnp.zeros_like(eta[0])
+    def _normaliser(cls, eta: Predictors, data: Data) -> Any:
+        total: Any = 0.0
         for part in cls.parts:
             if separated := part.family.separated():
-                total += part.only_own(separated[1], eta, data)
+                total = total + part.only_own(separated[1], eta, data)
         return total
 
     @classmethod
@@ -95,7 +93,7 @@ class JointFamily(CatchFamily):
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
         return _BySource(
             [
-                (rows, part.family.distribution(np.array(part.predictors(eta[:, rows], np)), own))
+                (rows, part.family.distribution(np.array(part.predictors(eta[:, rows])), own))
                 for part, rows, own in cls._by_source(data)
             ]
         )

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.special import expit
 
@@ -26,22 +24,22 @@ class _Mixture(CatchFamily):
     response_kind = "positive"
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
         location, dispersion, logit_share, log_ratio_less_1 = eta
         usual = cls.usual.log_density([location, dispersion], data) + log_expit(-logit_share)
         large = cls.usual.log_density([location - log_expit(-log_ratio_less_1), dispersion], data) + log_expit(
             logit_share
         )
-        return jnp.logaddexp(usual, large)
+        return np.logaddexp(usual, large)
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
         return cls.usual.constant(data)
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+    def mean(cls, eta: Predictors, data: Data) -> Any:
         """The usual mean times ``1 + p (ratio - 1)``."""
-        return cls.usual.mean(eta[:2], data) * (1.0 + jnp.exp(log_expit(eta[2]) + eta[3]))
+        return cls.usual.mean(eta[:2], data) * (1.0 + np.exp(log_expit(eta[2]) + eta[3]))
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:

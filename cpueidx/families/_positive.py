@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
@@ -23,9 +21,9 @@ class Gamma(CatchFamily):
     response_kind = "positive"
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        shape, log_ratio = jnp.exp(eta[1]), jnp.log(data["y"]) - eta[0]
-        return shape * (eta[1] + log_ratio - jnp.exp(log_ratio)) - log_gamma(shape)
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        shape, log_ratio = np.exp(eta[1]), np.log(data["y"]) - eta[0]
+        return shape * (eta[1] + log_ratio - np.exp(log_ratio)) - log_gamma(shape)
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -49,26 +47,26 @@ class Lognormal(CatchFamily):
     is_least_squares: ClassVar[bool] = True
 
     @classmethod
-    def normal(cls, eta: Predictors, data: Data, xp: Any) -> tuple[Any, Any]:
-        """The mean and the log of the SD of ``log y``; ``xp`` is NumPy or ``jax.numpy``."""
+    def normal(cls, eta: Predictors, data: Data) -> tuple[Any, Any]:
+        """The mean and the log of the SD of ``log y``."""
         return eta[0], eta[1]
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        centre, log_sd = cls.normal(eta, data, jnp)
-        return -log_sd - 0.5 * ((jnp.log(data["y"]) - centre) * jnp.exp(-log_sd)) ** 2
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        centre, log_sd = cls.normal(eta, data)
+        return -log_sd - 0.5 * ((np.log(data["y"]) - centre) * np.exp(-log_sd)) ** 2
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
         return -np.log(data["y"]) - _LOG_ROOT_2_PI
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
-        return jnp.exp(eta[0] + 0.5 * jnp.exp(2.0 * eta[1]))
+    def mean(cls, eta: Predictors, data: Data) -> Any:
+        return np.exp(eta[0] + 0.5 * np.exp(2.0 * eta[1]))
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        centre, log_sd = cls.normal(eta, data, np)
+        centre, log_sd = cls.normal(eta, data)
         return stats.lognorm(np.exp(log_sd), scale=np.exp(centre))
 
     @classmethod
@@ -89,8 +87,8 @@ class LogResponse(Lognormal):
         return np.full(len(data["y"]), -_LOG_ROOT_2_PI)
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
-        return jnp.exp(eta[0])
+    def mean(cls, eta: Predictors, data: Data) -> Any:
+        return np.exp(eta[0])
 
     @classmethod
     def observations(cls, data: Data) -> np.ndarray:
@@ -106,13 +104,13 @@ class KnownCV(Lognormal):
     overdispersion_advice = "Add --process-error."
 
     @classmethod
-    def normal(cls, eta: Predictors, data: Data, xp: Any) -> tuple[Any, Any]:
-        variance = xp.log1p(data["cv"] ** 2 + sum(xp.exp(2.0 * log_cv) for log_cv in eta[1:]))
-        return eta[0] - 0.5 * variance, 0.5 * xp.log(variance)
+    def normal(cls, eta: Predictors, data: Data) -> tuple[Any, Any]:
+        variance = np.log1p(data["cv"] ** 2 + sum(np.exp(2.0 * log_cv) for log_cv in eta[1:]))
+        return eta[0] - 0.5 * variance, 0.5 * np.log(variance)
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
-        return jnp.exp(eta[0])
+    def mean(cls, eta: Predictors, data: Data) -> Any:
+        return np.exp(eta[0])
 
 
 class KnownCVWithProcessError(KnownCV):

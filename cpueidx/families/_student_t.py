@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 from scipy.special import gammaln
@@ -24,20 +22,20 @@ class StudentT(Family):
     predicts_catch = False
 
     @classmethod
-    def transformed(cls, y: Any, xp: Any) -> Any:
+    def transformed(cls, y: Any) -> Any:
         return y
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
-        standard = (cls.transformed(data["y"], jnp) - eta[0]) * jnp.exp(-eta[1])
-        return -eta[1] - 0.5 * (data["df"] + 1.0) * jnp.log1p(standard**2 / data["df"])
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        standard = (cls.transformed(data["y"]) - eta[0]) * np.exp(-eta[1])
+        return -eta[1] - 0.5 * (data["df"] + 1.0) * np.log1p(standard**2 / data["df"])
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
         return gammaln((data["df"] + 1.0) / 2.0) - gammaln(data["df"] / 2.0) - 0.5 * np.log(np.pi * data["df"])
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
+    def mean(cls, eta: Predictors, data: Data) -> Any:
         return eta[0]
 
     @classmethod
@@ -55,7 +53,7 @@ class StudentT(Family):
 
     @classmethod
     def observations(cls, data: Data) -> np.ndarray:
-        return cls.transformed(data["y"], np)
+        return cls.transformed(data["y"])
 
 
 class LogStudentT(StudentT):
@@ -66,12 +64,12 @@ class LogStudentT(StudentT):
     has_log_link = is_median = True
 
     @classmethod
-    def transformed(cls, y: Any, xp: Any) -> Any:
-        return xp.log(y)
+    def transformed(cls, y: Any) -> Any:
+        return np.log(y)
 
     @classmethod
-    def mean(cls, eta: Predictors, data: Data) -> jax.Array:
-        return jnp.exp(eta[0])
+    def mean(cls, eta: Predictors, data: Data) -> Any:
+        return np.exp(eta[0])
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:

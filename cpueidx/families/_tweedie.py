@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy.special import expit
 
-from ..inference import RowFunction
+from ..inference import RowFunction, numerically
 from ._distributions import CompoundPoissonGamma
 from ._family import LOG_MEAN, CatchFamily, Data, Distribution, Predictor, Predictors
-from ._special import log_gamma
 
 _N_TERMS = 44
 _IS_GAMMA = "the power has reached 2, so the fit is a gamma model, which allows no zeros."
@@ -26,7 +23,7 @@ class Tweedie(CatchFamily):
     )
 
     @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> jax.Array:
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
         return cls._kernel(eta, data) + cls._normaliser(eta, data)
 
     @classmethod
@@ -34,18 +31,18 @@ class Tweedie(CatchFamily):
         return cls._kernel, cls._normaliser
 
     @staticmethod
-    def _kernel(eta: Predictors, data: Data) -> jax.Array:
+    def _kernel(eta: Predictors, data: Data) -> Any:
         """The terms of the log density that hold the mean: ``(y mu^(1-p) / (1-p) - mu^(2-p) / (2-p)) / phi``."""
         log_mu, log_phi, logit_p = eta
-        p_minus_1, two_minus_p = jax.nn.sigmoid(logit_p), jax.nn.sigmoid(-logit_p)
-        catch_term = -data["y"] * jnp.exp(-p_minus_1 * log_mu - log_phi) / p_minus_1
-        return catch_term - jnp.exp(two_minus_p * log_mu - log_phi) / two_minus_p
+        p_minus_1, two_minus_p = expit(logit_p), expit(-logit_p)
+        catch_term = -data["y"] * np.exp(-p_minus_1 * log_mu - log_phi) / p_minus_1
+        return catch_term - np.exp(two_minus_p * log_mu - log_phi) / two_minus_p
 
     @staticmethod
-    def _normaliser(eta: Predictors, data: Data) -> jax.Array:
+    def _normaliser(eta: Predictors, data: Data) -> Any:
         caught = data["y"] > 0
-        log_y = jnp.log(jnp.where(caught, data["y"], 1.0))
-        return jnp.where(caught, _log_series(log_y, eta[1], jax.nn.sigmoid(eta[2]), jax.nn.sigmoid(-eta[2])), 0.0)
+        log_y = np.log(np.where(caught, data["y"], 1.0))
+        return np.where(caught, _log_series(log_y, eta[1], expit(eta[2]), expit(-eta[2])), 0.0)
 
     @classmethod
     def constant(cls, data: Data) -> np.ndarray:
@@ -63,39 +60,52 @@ class Tweedie(CatchFamily):
         return [super().start(data, offsets)[0], np.log(2.0 * np.sqrt(y.mean() or 1.0) / schools), 0.0]
 
 
-def _log_series(log_y: Any, log_phi: Any, p_minus_1: Any, two_minus_p: Any) -> jax.Array:
-    """The log of the sum, over the number of schools in the catch, in the density of Dunn and Smyth (2005).
+def _log_series(log_y: Any, log_phi: Any, p_minus_1: Any, two_minus_p: Any) -> Any:
+    """The log of the sum, over the number of schools ``j`` in the catch, in the density of Dunn and Smyth (2005).
+
+        term = exp(j slope - lgamma(j + 1) - lgamma(j shape))
+
+    It has exact first and second derivatives, and no higher ones. They are moments over the terms, which cost far less
+    than differentiating the sum. A third is only ever taken by the mean, which is not in it.
+    """
+    shape = two_minus_p / p_minus_1
+    slope = shape * (log_y - log_phi - np.log(p_minus_1)) - log_phi - np.log(two_minus_p)
+    peak = np.exp(two_minus_p * log_y - log_phi) / two_minus_p
+    found = numerically(_moments, 8, slope, shape, peak, np.sqrt(peak * p_minus_1))
+    at_slope, at_shape, value, by_slope, by_shape, by_slopes, by_both, by_shapes = found
+    a, b = slope - at_slope, shape - at_shape
+    return value + a * (by_slope + 0.5 * by_slopes * a + by_both * b) + b * (by_shape + 0.5 * by_shapes * b)
+
+
+def _moments(xp: Any, special: Any, slope: Any, shape: Any, peak: Any, sd: Any) -> list[Any]:
+    """The slope and shape, the log of the sum, and its first and second derivatives by those two.
 
     The terms make a bell about a known peak. Where it is wide, every few terms stand for their neighbours: the error
     of doing so is below 1e-9 as long as the stride is well under the bell's SD.
     """
-    shape = two_minus_p / p_minus_1
-    slope = shape * (log_y - log_phi - jnp.log(p_minus_1)) - log_phi - jnp.log(two_minus_p)
-    peak = jax.lax.stop_gradient(jnp.exp(two_minus_p * log_y - log_phi) / two_minus_p)
-    sd = jnp.sqrt(peak * jax.lax.stop_gradient(p_minus_1))
-    stride = jnp.maximum(jnp.floor(jnp.minimum(0.85 * sd, sd - 1.2)), 1.0)
-    first = jnp.maximum(jnp.round(peak) - stride * (_N_TERMS // 2 - 2), 1.0)
-    schools = first + stride * jnp.arange(_N_TERMS)[:, None]
-    return _to_second_order(schools, slope, shape) + jnp.log(stride)
 
+    def of_number(j: Any) -> list[Any]:
+        """The rest of a term's log, and its two derivatives by the shape."""
+        size = j * shape
+        rest = -special.gammaln(j + 1.0) - special.gammaln(size)
+        return [rest, -j * special.digamma(size), -j * j * special.polygamma(1, size)]
 
-def _to_second_order(schools: Any, slope: Any, shape: Any) -> jax.Array:
-    """The log of the terms' sum, with exact first and second derivatives, and no higher ones.
-
-    They are moments over the terms, which cost far less than differentiating the sum. A third is only ever taken by
-    the mean, which is not in it.
-    """
-    fixed_slope, fixed_shape = jax.lax.stop_gradient((slope, shape))
-    ones, sizes = jnp.ones_like(schools), schools * fixed_shape
-    (log_gammas, digammas), (_, trigammas) = jax.jvp(lambda at: jax.jvp(log_gamma, (at,), (ones,)), (sizes,), (ones,))
-    terms = schools * fixed_slope - log_gamma(schools + 1.0) - log_gammas
-    weights = jnp.exp(terms - (largest := terms.max(axis=0)))
+    stride = xp.maximum(xp.floor(xp.minimum(0.85 * sd, sd - 1.2)), 1.0)
+    first = xp.maximum(xp.round(peak) - stride * (_N_TERMS // 2 - 2), 1.0)
+    schools = first + stride * xp.arange(_N_TERMS)[:, None]
+    if xp is np and not np.ndim(shape) and schools[-1].max() < schools.size:
+        places, numbers = schools.astype(np.intp), np.arange(schools[-1].max() + 1.0)
+        rest, by_shape, by_shapes = (table.take(places) for table in of_number(numbers))
+    else:
+        rest, by_shape, by_shapes = of_number(schools)
+    terms = schools * slope + rest
+    weights = xp.exp(terms - (largest := terms.max(axis=0)))
     total = weights.sum(axis=0)
 
-    def mean(values: Any) -> jax.Array:
-        return (weights * values).sum(axis=0) / total
+    def mean(*factors: Any) -> Any:
+        return xp.einsum(",".join(["jn"] * (1 + len(factors))) + "->n", weights, *factors) / total
 
-    by_slope, by_shape = mean(schools), mean(-schools * digammas)
-    u, v, a, b = schools - by_slope, -schools * digammas - by_shape, slope - fixed_slope, shape - fixed_shape
-    curvature = mean(u * u) * a * a + 2.0 * mean(u * v) * a * b + mean(v * v - schools**2 * trigammas) * b * b
-    return largest + jnp.log(total) + by_slope * a + by_shape * b + 0.5 * curvature
+    first_moments = mean(schools), mean(by_shape)
+    u, v = schools - first_moments[0], by_shape - first_moments[1]
+    second_moments = mean(u, u), mean(u, v), mean(v, v) + mean(by_shapes)
+    return [slope, shape, largest + xp.log(total * stride), *first_moments, *second_moments]

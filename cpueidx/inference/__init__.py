@@ -7,7 +7,6 @@ from .. import _lazy_exports
 if TYPE_CHECKING:
     from ._batch import Outcome, as_finished, run_batch, workers
     from ._compilation import compiling
-    from ._derivatives import RowFunction, differentiate, evaluate
     from .bounded._curvature import Curvature
     from .bounded._minimum import Box, Minimum, Objective, minimise
     from .bounded._sampling import sample_within
@@ -30,5 +29,7 @@ if TYPE_CHECKING:
     from .predict._prediction import Points, Prediction, Projection
     from .predict._rows import saturated
     from .predict._totals import CORRECTIONS, Locator, Request, weighted_totals
+    from .rows._derivatives import RowFunction, differentiate, evaluate, in_jax
+    from .rows._expression import numerically, of_one
 else:
     __getattr__, __dir__ = _lazy_exports(__name__, __file__)

@@ -483,7 +483,7 @@ class PreferenceCPUE(ModeEstimator):
         values = self._minimum.values
         log_rate = np.log(values[self._levels][self._level_of(table["year"])])
         log_rate += self._log_density_at(self._habitat, table)(values)
-        return KnownCV.normal([log_rate, *np.log(values[self._levels[-1] + 1 :])], {"cv": numbers(table, "cv")}, np)
+        return KnownCV.normal([log_rate, *np.log(values[self._levels[-1] + 1 :])], {"cv": numbers(table, "cv")})
 
     def _relative_preference(self, at: Mapping[int, Sequence[np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
         """The product of some functions at given values, over its mean across the water; and the SE of its log."""

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..families import KnownCV
+from ..inference import in_jax
 from ..io import InputError
 from ._compiled import Compiled
 from ._habitat import DISTANCE_LAYERS, Habitat, Period
@@ -75,7 +76,7 @@ class SeasonalModel:
             preferences, levels, process_cv = self._filled(values)
             log_density = _log_densities(preferences, arrays)[rows["period"], rows["cell"]]
             predictors = [jnp.log(jnp.asarray(levels))[rows["level"]] + log_density, *map(jnp.log, process_cv)]
-            return self.parameters.prior_scores(values).sum() - KnownCV.log_density(predictors, rows).sum()
+            return self.parameters.prior_scores(values).sum() - in_jax(KnownCV.log_density, predictors, rows).sum()
 
         return Compiled(jax.value_and_grad(score))
 

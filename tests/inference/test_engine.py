@@ -10,7 +10,6 @@ from scipy import stats
 
 import cpueidx
 from cpueidx.families._gaussian import Gaussian
-from cpueidx.inference._derivatives import differentiate
 from cpueidx.inference.laplace._component import split
 from cpueidx.inference.laplace._laplace import Laplace
 from cpueidx.inference.laplace._optimiser import maximise
@@ -93,35 +92,11 @@ def test_a_likelihood_that_is_not_a_number_is_an_error():
         maximise(replace(problem, data=problem.data | {"y": np.full(60, np.nan)}), np.zeros(5))
 
 
-def wave(eta, data):
-    return data["y"] * jax.numpy.exp(2 * eta[0]) * jax.numpy.sin(eta[1])
-
-
-@pytest.mark.parametrize("n_rows", [1, 257, 4000])
-def test_derivatives_are_right_in_float64_whatever_the_padding(n_rows):
-    a, b, y = np.random.default_rng(0).normal(size=(3, n_rows))
-
-    rows = differentiate(wave, np.array([a, b]), {"y": y}, latent=(0,))
-
-    sine, cosine = y * np.exp(2 * a) * np.array([np.sin(b), np.cos(b)])
-    assert_allclose(rows.first, [2 * sine, cosine], rtol=1e-12)
-    assert_allclose(rows.second, [[4 * sine, 2 * cosine], [2 * cosine, -sine]], rtol=1e-12)
-    assert_allclose(rows.third, [[[8 * sine, 4 * cosine]]], rtol=1e-12)
-
-
 def test_fitting_leaves_the_callers_jax_settings_alone():
     before = dict(jax.config.values)
     cpueidx.HookCompetition(variant="mem").fit(hook_survey(n=20))
     assert dict(jax.config.values) == before
     assert jax.numpy.ones(1).dtype == np.float32
-
-
-def test_another_number_of_sets_compiles_nothing_new(fitted):
-    from cpueidx.inference._derivatives import _compile
-
-    before = _compile.cache_info().misses
-    cpueidx.HookCompetition().fit(hook_survey(n=31, years=(1, 2, 3)))
-    assert _compile.cache_info().misses == before
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

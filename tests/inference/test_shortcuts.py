@@ -12,7 +12,7 @@ from cpueidx.families._counts import NegativeBinomial
 from cpueidx.families._delta import DeltaGamma
 from cpueidx.families._registry import FAMILIES
 from cpueidx.inference import Coded, Dense, Design, Effect, IndependentNormal, Laplace, Problem, split
-from cpueidx.inference._derivatives import differentiate
+from cpueidx.inference.rows._derivatives import differentiate
 from tests.support import logbook
 
 N = 200

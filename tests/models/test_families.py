@@ -6,7 +6,7 @@ from scipy import special, stats
 from cpueidx.families._positive import KnownCV, KnownCVWithProcessError
 from cpueidx.families._registry import FAMILIES
 from cpueidx.families._special import log_gamma
-from cpueidx.inference._derivatives import differentiate, evaluate
+from cpueidx.inference.rows._derivatives import differentiate, evaluate
 
 EVERY = {**FAMILIES, "known cv": KnownCV, "process error": KnownCVWithProcessError}
 EVERY |= {

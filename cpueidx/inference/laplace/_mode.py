@@ -20,9 +20,9 @@ from typing import Any
 
 import numpy as np
 
-from .._derivatives import Derivatives, differentiate
 from ..linalg._dense import ArrowCholesky, Cholesky
 from ..linalg._design import Design, spans
+from ..rows._derivatives import Derivatives, differentiate
 from ._component import Component
 from ._problem import Precision
 

@@ -14,8 +14,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._derivatives import RowFunction
 from ..linalg._design import Coded, Design, spans
+from ..rows._derivatives import RowFunction
 from ._prior import ParameterPrior
 
 

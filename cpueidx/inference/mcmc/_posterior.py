@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from .._derivatives import RowFunction, evaluate
 from ..laplace._problem import Problem
 from ..linalg._design import Design, spans
 from ..predict._prediction import Points
+from ..rows._derivatives import RowFunction, evaluate
 
 _VALUES_AT_ONCE = 1_000_000
 _PREDICTION_DRAWS = 2000

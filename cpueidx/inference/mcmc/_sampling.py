@@ -10,6 +10,7 @@ from ..laplace._optimiser import Optimum
 from ..laplace._problem import Problem
 from ..linalg._dense import one_thread, ridged_cholesky
 from ..linalg._design import Coded, Dense, Design
+from ..rows._derivatives import in_jax
 from ._nuts import run_nuts
 from ._posterior import Posterior
 
@@ -96,8 +97,8 @@ class _Target:
         # A dispersion that is the same for every row is worked out once.
         predictors = [coefficients[k][0] if same else predictors[k] for k, same in enumerate(self.is_constant)]
         (by_row, by_value), (distinct, times) = problem.parts, arrays["distinct"]
-        shared = (times * by_value(predictors, {"y": distinct})).sum() if by_value else 0.0
-        return rest - shared - (arrays["weights"] * by_row(predictors, arrays["data"])).sum()
+        shared = (times * in_jax(by_value, predictors, {"y": distinct})).sum() if by_value else 0.0
+        return rest - shared - (arrays["weights"] * in_jax(by_row, predictors, arrays["data"])).sum()
 
 
 def _quickest(design: Design) -> Design:

@@ -8,11 +8,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._derivatives import Derivatives, RowFunction, differentiate
 from ..laplace._mode import Mode
 from ..laplace._optimiser import Optimum
 from ..laplace._problem import Effect
 from ..linalg._design import Design
+from ..rows._derivatives import Derivatives, RowFunction, differentiate
 from ._rows import maximise_rows
 
 _QUADRATURE_NODES = 20

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._derivatives import RowFunction, differentiate
+from ..rows._derivatives import RowFunction, differentiate
 
 
 def maximise_rows(

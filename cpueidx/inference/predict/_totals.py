@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._derivatives import Derivatives, RowFunction
 from ..laplace._mode import Mode
 from ..laplace._optimiser import Optimum
 from ..linalg._dense import one_thread
 from ..linalg._design import spans
+from ..rows._derivatives import Derivatives, RowFunction
 from ._pair_sums import PairSamples, extra_covariance
 from ._prediction import Points, Prediction
 

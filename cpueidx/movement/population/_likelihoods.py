@@ -8,6 +8,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 
 from ...families import KnownCV
+from ...inference import in_jax
 from .._parts import Number
 from ._world import Component, floored
 
@@ -58,7 +59,7 @@ class Lognormal(Likelihood):
     _observed = "above zero"
 
     def _scores(self, observed: Any, expected: Any, rest: Any, spread: Any) -> Any:
-        return -KnownCV.log_density([jnp.log(floored(expected, self.delta))], {"y": observed, "cv": spread})
+        return -in_jax(KnownCV.log_density, [jnp.log(floored(expected, self.delta))], {"y": observed, "cv": spread})
 
     def _residuals(self, observed: np.ndarray, expected: np.ndarray, spread: np.ndarray) -> np.ndarray:
         sd = np.sqrt(np.log1p(spread**2))

@@ -1,0 +1,1 @@
+"""Functions of one row, written with NumPy, and their exact derivatives."""
