@@ -119,6 +119,7 @@ class MeshCovariance:
         self.space, self.layers, self.n_spatial = space, layers, 3 if is_anisotropic else 1
         self.size = space.elements.size
         self.sites = np.tile(np.arange(self.size), len(layers))
+        self.periods = np.repeat(np.nan_to_num(layers.years, nan=-1).astype(int), self.size)
         self.linked = np.nonzero(layers.precision(np.full(2 * len(layers.blocks), 0.5)))
         self._latest: tuple[bytes, Precision] | None = None
 

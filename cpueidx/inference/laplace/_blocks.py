@@ -27,7 +27,7 @@ class BlockNormal:
     n_vectors: int
     block: Callable[[np.ndarray], np.ndarray] | None
     is_sparse = False
-    sites = None
+    sites = periods = None
 
     @property
     def entries(self) -> tuple[np.ndarray, np.ndarray]:

@@ -62,6 +62,10 @@ class SparseDistribution(LatentDistribution, Protocol):
     def sites(self) -> np.ndarray | None:
         """The place in space of each value, numbered alike in all terms."""
 
+    @property
+    def periods(self) -> np.ndarray | None:
+        """With ``sites``, the place in time of each value, or -1 if it lasts."""
+
 
 @dataclass(frozen=True)
 class _Diagonal:
@@ -80,7 +84,7 @@ class IndependentNormal:
 
     size: int
     is_sparse: bool = False
-    sites = None
+    sites = periods = None
 
     @property
     def entries(self) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..linalg._design import Design
-from ..linalg._elimination import Elimination, Pattern
+from ..linalg._elimination import Elimination, Labels, Pattern
 from ._problem import SparseDistribution
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class SparseHessian:
         }
         self.times = np.where(pattern.rows == pattern.columns, 1.0, 2.0)
         """How often each value stands in the whole matrix."""
-        self.plan = Elimination(pattern, _bundles(component, distributions))
+        self.plan = Elimination(pattern, _labels(component, distributions))
 
 
 def _meet_in_space(component: "Component", a: int, b: int) -> bool:
@@ -71,11 +71,11 @@ def _products(left: Design, down: slice, right: Design, across: slice) -> tuple[
     return np.array(entries), rows, values[rows, slots]
 
 
-def _bundles(component: "Component", distributions: list[SparseDistribution]) -> np.ndarray:
-    """Values at one site go together, unless their predictors never meet. Any other value is by itself."""
-    size = component.n_latent
-    labels = -1 - np.arange(size)
+def _labels(component: "Component", distributions: list[SparseDistribution]) -> Labels:
+    """Predictors that never meet are parts of their own."""
+    labels = Labels(*np.full((3, component.n_latent), -1))
     for effect, distribution, span in zip(component.effects, distributions, component.effect_spans, strict=True):
+        labels.parts[span] = effect.predictor * component.is_additive
         if distribution.sites is not None:
-            labels[span] = distribution.sites + size * effect.predictor * component.is_additive
-    return np.unique(labels, return_inverse=True)[1]
+            labels.sites[span], labels.periods[span] = distribution.sites, distribution.periods
+    return labels

@@ -1,47 +1,55 @@
-"""Planning a sparse Cholesky factor: the order of the variables, and the dense fronts in which they are eliminated.
+"""Planning a sparse Cholesky factor. The plan depends only on where the matrix has entries, so a fit makes it once.
 
-The plan depends only on where the matrix has entries, so it is made once for a fit.
+Independent yearly fields over a lasting one make an arrow matrix: a block for each year, all with one pattern, and a
+border that meets them all. The years are then copies that go through the same fronts together, and the border is
+dense. Any other matrix is one copy with no border.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import spilu
 
-# What a front costs beside its arithmetic, in floating-point operations of the same duration.
-_CALLS = 1e6
-_PER_ENTRY_MOVED = 50.0
-_SHORTEST_RUN = 16
-_MAX_LISTED = 3_000_000  # entries of a factor, up to which listing each one's move is worth the memory
+from ._ordering import Tree, contracted, elimination_tree, gathered, merged, minimum_degree
+from ._submatrix import Submatrix
 
-Move = tuple[int, Any, Any]
-"""A block of the parent's front (0 own, 1 between, 2 later), an index into it, and one into the child's update.
 
-An index that is not a pair counts through the entries column by column.
-"""
+class Labels(NamedTuple):
+    """What is known of each variable. No entry joins two ``parts``.
+
+    ``sites`` numbers its place in space, and ``periods`` its year. Either is -1 if it has none.
+    """
+
+    parts: np.ndarray
+    sites: np.ndarray
+    periods: np.ndarray
 
 
 @dataclass
 class Front:
-    """Variables that are eliminated together, and the ``later`` ones that they touch, by their places in the order.
+    """Variables that are eliminated together, and the ``later`` ones and those of the ``border`` that they touch.
 
-    Its two blocks of the factor, ``own`` by ``own`` and then ``later`` by ``own``, lie by columns from ``offset``.
+    All go by their places in the order. In each copy, its matrix has the rows ``own, later`` and the columns
+    ``own, later, border``. The pattern's ``entries`` lie at ``places`` in those matrices, counted row by row.
     """
 
     own: slice
     later: np.ndarray
-    offset: int
-    children: list[int] = field(default_factory=list)
-    moves: list[Move] = field(default_factory=list)
+    border: np.ndarray
+    children: list[int]
+    in_border: Submatrix = field(init=False)
+    in_parent: Submatrix = field(init=False)
+    entries: np.ndarray = field(init=False)
+    places: np.ndarray = field(init=False)
 
-    def blocks(self, storage: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        width = self.own.stop - self.own.start
-        middle = self.offset + width * width
-        square, below = storage[self.offset : middle], storage[middle : middle + width * len(self.later)]
-        return square.reshape(width, width).T, below.reshape(width, len(self.later)).T
+    @property
+    def width(self) -> int:
+        return self.own.stop - self.own.start
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.width + len(self.later), self.width + len(self.later) + len(self.border)
 
 
 class Pattern:
@@ -65,154 +73,108 @@ class Pattern:
 
 
 class Elimination:
-    """``order`` lists the variables as they are eliminated. ``places`` puts the pattern's entries in the factor.
+    """A plan for each independent part of a matrix."""
 
-    ``bundles`` numbers groups of variables, such as all years at one vertex. They stay together if that is cheaper.
+    def __init__(self, pattern: Pattern, labels: Labels | None = None) -> None:
+        self.pattern, unknown = pattern, np.full(pattern.size, -1)
+        parts, sites, periods = labels or Labels(unknown, unknown, unknown)
+        lower = sparse.csr_array((np.ones(len(pattern.keys)), (pattern.rows, pattern.columns)), (pattern.size,) * 2)
+        graph, self.parts = (lower + lower.T).tocsr(), list[Arrow]()
+        for part in np.unique(parts):
+            members = np.flatnonzero(parts == part)
+            self.parts.append(
+                Arrow(pattern, members, *_cheapest(graph[members][:, members], sites[members], periods[members]))
+            )
+        self.operations = sum(part.operations for part in self.parts)
+        self.n_bytes = sum(part.n_bytes for part in self.parts)
+
+
+class Arrow:
+    """``copies`` has each copy's variables in their order of elimination, and ``border`` the rest.
+
+    The pattern's ``border_entries`` lie at ``border_places`` in the border's own matrix.
     """
 
-    def __init__(self, pattern: Pattern, bundles: np.ndarray | None = None) -> None:
-        self.pattern = pattern
-        lower = sparse.csr_array((np.ones(len(pattern.keys)), (pattern.rows, pattern.columns)), (pattern.size,) * 2)
-        graph = (lower + lower.T).tocsr()
-        orders = [_minimum_degree(graph)]
-        if bundles is not None and bundles.max() + 1 < len(bundles):
-            members = sparse.csr_array((np.ones(len(bundles)), (bundles, np.arange(len(bundles)))))
-            rank = np.argsort(_minimum_degree((members @ graph @ members.T).tocsr()))
-            orders.append(np.argsort(rank[bundles], kind="stable"))
-        trees = [(order, *_tree(graph[order][:, order])) for order in orders]
-        first_order, *tree = min(trees, key=lambda found: np.square(found[2], dtype=float).sum())
-        groups, parents = _merged(*tree)
-        self.order = _gathered(graph, [first_order[group] for group in groups])
-        self._lay_out(graph[self.order][:, self.order], [len(group) for group in groups], parents)
+    def __init__(
+        self, pattern: Pattern, members: np.ndarray, copies: np.ndarray, graph: sparse.csr_array, tree: Tree
+    ) -> None:
+        """``copies`` numbers among the ``members``. ``graph`` is of one copy, in the tree's order, then the border."""
+        n_copies, size = copies.shape
+        groups, parents = merged(tree, n_copies)
+        order = gathered(graph, list(map(np.array, groups)))
+        self.copies = members[copies[:, order[:size]]]
+        self.border = np.delete(members, copies.ravel())[order[size:] - size]
+        self.fronts = _fronts(graph[order][:, order], size, list(map(len, groups)), parents)
+        self._place(pattern)
+        self.operations = n_copies * tree.operations + len(self.border) ** 3 / 3.0
+        self.n_bytes = 8.0 * (n_copies * sum(own.width * own.shape[1] for own in self.fronts) + len(self.border) ** 2)
 
-    def _lay_out(self, graph: sparse.csr_array, widths: list[int], parents: list[int]) -> None:
-        self.fronts: list[Front] = []
-        children: list[list[int]] = [[] for _ in widths]
-        start = self.n_stored = 0
-        for number, (width, parent) in enumerate(zip(widths, parents, strict=True)):
-            neighbours = graph.indices[graph.indptr[start] : graph.indptr[start + width]]
-            touched = np.unique(np.concatenate([neighbours, *(self.fronts[c].later for c in children[number])]))
-            later = touched[touched >= start + width].astype(np.intp)
-            front = Front(slice(start, start + width), later, self.n_stored, children[number])
-            self.fronts.append(front)
-            if len(later):
-                children[parent].append(number)
-            start, self.n_stored = start + width, self.n_stored + width * (width + len(later))
-        for front in self.fronts:
-            for child in (self.fronts[number] for number in front.children):
-                child.moves = list(_moves(child.later, front, self.n_stored <= _MAX_LISTED))
-        self.places = self._places(np.array(widths))
-
-    def _places(self, widths: np.ndarray) -> np.ndarray:
-        rank, size = np.argsort(self.order), self.pattern.size
-        ends = rank[self.pattern.rows], rank[self.pattern.columns]
-        row, column = np.maximum(*ends), np.minimum(*ends)
-        front = np.repeat(np.arange(len(widths)), widths)[column]
-        heights, offsets = np.array([(len(own.later), own.offset) for own in self.fronts]).T
-        start, width = (np.cumsum(widths) - widths)[front], widths[front]
-        later = np.concatenate([number * size + own.later for number, own in enumerate(self.fronts)])
-        among_later = np.searchsorted(later, front * size + row) - (np.cumsum(heights) - heights)[front]
-        in_square = (column - start) * width + row - start
-        below = width * width + (column - start) * heights[front] + among_later
-        return offsets[front] + np.where(row < start + width, in_square, below)
+    def _place(self, pattern: Pattern) -> None:
+        (n_copies, size), n_border = self.copies.shape, len(self.border)
+        rank, copy = np.full(pattern.size, -1), np.zeros(pattern.size, np.intp)
+        rank[self.copies], rank[self.border] = np.arange(size), size + np.arange(n_border)
+        copy[self.copies] = np.arange(n_copies)[:, None]
+        entries = np.flatnonzero(rank[pattern.rows] >= 0)
+        ends = pattern.rows[entries], pattern.columns[entries]
+        rows, columns = np.minimum(rank[ends[0]], rank[ends[1]]), np.maximum(rank[ends[0]], rank[ends[1]])
+        copies, order = np.maximum(copy[ends[0]], copy[ends[1]]), np.argsort(rows, kind="stable")
+        *of_fronts, last = np.split(order, np.searchsorted(rows[order], [front.own.stop for front in self.fronts]))
+        for front, own in zip(self.fronts, of_fronts, strict=True):
+            height, length = front.shape
+            row = copies[own] * height + rows[own] - front.own.start
+            front.entries, front.places = (
+                entries[own],
+                row * length + np.searchsorted(_columns(front, size), columns[own]),
+            )
+        self.border_entries, self.border_places = entries[last], (rows[last] - size) * n_border + columns[last] - size
 
 
-def _minimum_degree(graph: sparse.csr_array) -> np.ndarray:
-    """SuperLU's order, from an incomplete factor that drops everything. Variables that meet most others go last."""
-    degrees = np.diff(graph.indptr)
-    crowded = degrees > max(10.0 * np.sqrt(len(degrees)), 2.0 * np.median(degrees))
-    rest = np.flatnonzero(~crowded)
-    dominant = (graph[rest][:, rest].sign() + sparse.diags_array(4.0 * degrees[rest])).tocsc()
-    options = {"SymmetricMode": True}
-    found = spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
-    return np.r_[rest[np.argsort(found.perm_c)], np.flatnonzero(crowded)]
+def _cheapest(
+    graph: sparse.csr_array, sites: np.ndarray, periods: np.ndarray
+) -> tuple[np.ndarray, sparse.csr_array, Tree]:
+    """The copies, the graph and the tree that an ``Arrow`` takes, for the order with the least arithmetic.
+
+    Besides an arrow, the orders are minimum degree, site by site, and year by year, which suits linked years.
+    """
+    size = graph.shape[0]
+    bundles = np.unique(np.where(sites < 0, -1 - np.arange(size), sites), return_inverse=True)[1]
+    of_bundles = contracted(graph, bundles)
+    bundle_order = minimum_degree(of_bundles)
+    rank = np.argsort(bundle_order)[bundles]
+    by_site, by_period = np.argsort(rank, kind="stable"), np.lexsort((rank, periods, periods < 0))
+    counts = np.unique(periods[periods >= 0], return_counts=True)[1]
+    down, across = periods[graph.nonzero()[0]], periods[graph.nonzero()[1]]
+    if len(counts) > 1 and not np.ptp(counts) and not ((down != across) & (down >= 0) & (across >= 0)).any():
+        copies, slots = by_period[: counts.sum()].reshape(len(counts), -1), np.empty(size, np.intp)
+        slots[copies], slots[periods < 0] = np.arange(counts[0]), counts[0] + np.arange(size - counts.sum())
+        of_copy = contracted(graph, slots)
+        tree = elimination_tree(of_copy, np.arange(counts[0]))
+        per_site = (sites >= 0).sum() / len(np.unique(sites[sites >= 0]))
+        site_by_site = per_site**3 * elimination_tree(of_bundles, bundle_order).operations
+        if len(counts) * tree.operations + (size - counts.sum()) ** 3 / 3.0 < site_by_site:
+            return copies, of_copy, tree
+    orders = [by_site, by_period, minimum_degree(graph)] if of_bundles.shape[0] < size else [by_site]
+    order, tree = min(((order, elimination_tree(graph, order)) for order in orders), key=lambda own: own[1].operations)
+    return order[None], graph[order][:, order], tree
 
 
-def _tree(graph: sparse.csr_array) -> tuple[list[int], list[int]]:
-    """Each column's parent in the elimination tree, and its entries below the diagonal of the factor."""
-    size, upper = graph.shape[0], sparse.triu(graph, 1, format="csr")
-    parents, counts, inherited = [], [], [0] * size
-    for column in range(size):
-        # Bit i marks the row that is i + 1 below the diagonal.
-        below = upper.indices[upper.indptr[column] : upper.indptr[column + 1]] - (column + 1)
-        marks = np.zeros(below.max(initial=0) + 1, bool)
-        marks[below] = True
-        bits = inherited[column] | int.from_bytes(np.packbits(marks, bitorder="little").tobytes(), "little")
-        gap, inherited[column] = (bits & -bits).bit_length(), 0
-        parents.append(column + gap if gap else size)
-        counts.append(bits.bit_count())
-        if gap:
-            inherited[column + gap] |= bits >> gap
-    return parents, counts
+def _fronts(graph: sparse.csr_array, size: int, widths: list[int], parents: list[int]) -> list[Front]:
+    fronts: list[Front] = []
+    children: list[list[int]] = [[] for _ in widths]
+    for number, (stop, width, parent) in enumerate(zip(np.cumsum(widths).tolist(), widths, parents, strict=True)):
+        neighbours = graph.indices[graph.indptr[stop - width] : graph.indptr[stop]]
+        inherited = [_columns(fronts[child], size) for child in children[number]]
+        touched = np.unique(np.concatenate([neighbours, *inherited])).astype(np.intp)
+        later, border = touched[(touched >= stop) & (touched < size)], touched[touched >= size] - size
+        fronts.append(front := Front(slice(stop - width, stop), later, border, children[number]))
+        front.in_border = Submatrix(border, border)
+        for child, columns in zip((fronts[own] for own in front.children), inherited, strict=True):
+            places = np.searchsorted(_columns(front, size), columns[child.width :])
+            child.in_parent = Submatrix(places[: len(child.later)], places)
+        if len(later):
+            children[parent].append(number)
+    return fronts
 
 
-def _cost(width: int, height: int) -> float:
-    return _CALLS + _PER_ENTRY_MOVED * (width + height) ** 2 / 2 + width * (width**2 / 1.5 + height * (width + height))
-
-
-def _merged(parents: list[int], counts: list[int]) -> tuple[list[list[int]], list[int]]:
-    """Join a front to its parent wherever one larger front is cheaper. Children come before their parents."""
-    size = len(parents)
-    members: list[list[int]] = [[column] for column in range(size)] + [[]]
-    children: list[list[int]] = [[] for _ in members]
-    counts = [*counts, 0]
-    for node in range(size + 1):
-        waiting, children[node] = sorted(children[node], key=counts.__getitem__, reverse=True), []
-        for child in waiting:
-            own, theirs = len(members[node]), len(members[child])
-            if _cost(own + theirs, counts[node]) <= _cost(own, counts[node]) + _cost(theirs, counts[child]):
-                members[child] += members[node]
-                members[node], members[child] = members[child], []
-                children[node] += children[child]
-            else:
-                children[node].append(child)
-        if node < size:
-            children[parents[node]].append(node)
-    visited, stack = [], [(size, size)]
-    while stack:
-        visited.append(found := stack.pop())
-        stack += [(child, found[0]) for child in children[found[0]]]
-    visited = [(node, parent) for node, parent in reversed(visited) if members[node]]
-    number = {node: place for place, (node, _) in enumerate(visited)}
-    return [members[node] for node, _ in visited], [number.get(parent, -1) for _, parent in visited]
-
-
-def _gathered(graph: sparse.csr_array, groups: list[np.ndarray]) -> np.ndarray:
-    """Within a front, put side by side the variables that the same fronts touch, so that updates move in long runs."""
-    front_of = np.empty(graph.shape[0], np.intp)
-    for number, group in enumerate(groups):
-        front_of[group] = number
-    touching = front_of[graph.indices]
-    first, total = (reduce.reduceat(touching, graph.indptr[:-1]) for reduce in (np.minimum, np.add))
-    return np.lexsort((total / np.diff(graph.indptr), first, front_of))
-
-
-def _moves(later: np.ndarray, parent: Front, may_list: bool) -> Iterator[Move]:
-    """Where the lower triangle of a child's update lies in its parent's front."""
-    split = int(np.searchsorted(later, parent.own.stop))
-    own = (later[:split] - parent.own.start, 0)
-    beyond = (np.searchsorted(parent.later, later[split:]), split)
-    for block, ((rows, top), (columns, left)) in enumerate([(own, own), (beyond, own), (beyond, beyond)]):
-        row_runs, column_runs = _runs(rows, top), _runs(columns, left)
-        if len(row_runs) * len(column_runs) * _SHORTEST_RUN**2 <= len(rows) * len(columns):
-            for to_rows, from_rows in row_runs:
-                for to_columns, from_columns in column_runs:
-                    if from_columns.start <= from_rows.start:
-                        yield block, (to_rows, to_columns), (from_rows, from_columns)
-        elif may_list:
-            across, down = np.nonzero(np.arange(len(columns))[:, None] + left <= np.arange(len(rows)) + top)
-            height = len(parent.later) if block else parent.own.stop - parent.own.start
-            yield block, columns[across] * height + rows[down], (across + left) * len(later) + down + top
-        elif len(row_runs) * _SHORTEST_RUN / 2 <= len(rows):
-            for to_rows, from_rows in row_runs:
-                reach = min(len(columns), from_rows.stop - left)
-                yield block, (to_rows, columns[:reach]), (from_rows, slice(left, left + reach))
-        else:
-            yield block, (rows[:, None], columns), (slice(top, top + len(rows)), slice(left, left + len(columns)))
-
-
-def _runs(places: np.ndarray, first: int) -> list[tuple[slice, slice]]:
-    """Stretches of consecutive places, each with its own numbers, which count from ``first``."""
-    starts = np.flatnonzero(np.diff(places, prepend=-2) != 1).tolist()
-    bounds = zip(starts, [*starts[1:], len(places)], strict=False)
-    return [(slice(places[a], places[a] + b - a), slice(first + a, first + b)) for a, b in bounds]
+def _columns(front: Front, size: int) -> np.ndarray:
+    return np.concatenate([np.arange(front.own.start, front.own.stop), front.later, size + front.border])
