@@ -173,7 +173,8 @@ class _Search:
             elif ratio > 0.6:
                 radius = min(max(radius, 2.0 * length), 2.0)
             if ratio > -10.0:
-                model = self._factor(bfgs_update(model, step, (gradient - self._gradient)[self._free]))
+                change = (gradient - self._gradient)[self._free]
+                model = self._factor(bfgs_update(model.lower @ model.lower.T, step, change))
             if ratio > 0:
                 self.point, self.value, self._gradient = point, value, gradient
                 self._on_step(self._box.natural(point), value)

@@ -1,6 +1,6 @@
 """Splitting a problem into parts that share no latent value, such as years with independent fields."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ class Component:
         self.rows = rows
         self.log_density, self.normaliser = problem.parts if effects else (problem.log_density, None)
         self.is_sparse, self.is_additive = any(effect.distribution.is_sparse for effect in effects), problem.is_additive
+        self.has_field = any(effect.distribution.sites is not None for effect in effects)
         self.data = {name: values[taken] for name, values in problem.data.items()}
         self.units = problem.units
         self.weights = problem.weights[taken]
@@ -55,6 +56,14 @@ class Component:
     def sparse_hessian(self) -> SparseHessian:
         return SparseHessian(self)
 
+    @property
+    def cost(self) -> tuple[float, float]:
+        """Roughly, the floating-point operations and the bytes that a mode and its covariance take."""
+        if self.is_sparse:
+            return 3.0 * self.sparse_hessian.plan.operations, 3.0 * self.sparse_hessian.plan.n_bytes
+        # SciPy's dense routines keep Python's lock, so other threads would only wait.
+        return 0.0, 0.0
+
     @cached_property
     def distinct_responses(self) -> tuple[np.ndarray, np.ndarray]:
         """A row with each value of ``y`` under each likelihood, and every row's place among those."""
@@ -82,7 +91,7 @@ class Component:
         changes = [*(design.dot(step[span] / unit) for design, span, unit in parts), step[self.n_coefficients :]]
         return max(float(np.abs(change).max(initial=0.0)) for change in changes)
 
-    def to_latent(self, by_row: np.ndarray) -> np.ndarray:
+    def to_latent(self, by_row: np.ndarray | Mapping[int, np.ndarray]) -> np.ndarray:
         """``Z' by_row``, summed over the predictors."""
         pairs = zip(self.latent, self.latent_designs, strict=True)
         return np.concatenate([np.zeros(0), *(design.transpose_dot(by_row[k]) for k, design in pairs)])

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..linalg._dense import ridged_cholesky
 from ._component import Component
-from ._mode import DIFFERENCE, Mode
+from ._mode import SOLVED, Mode
+from ._nudges import Nudges
 from ._prior import ParameterPrior
 from ._sparse_mode import SparseMode
 
@@ -16,7 +16,7 @@ from ._sparse_mode import SparseMode
 class Laplace:
     """The negative log marginal likelihood, less the family's constants, at one parameter vector.
 
-    With a ``prior``, it is the negative log posterior.
+    With a ``prior``, it is the negative log posterior. ``tolerance`` is that of the searches for the modes.
     """
 
     def __init__(
@@ -25,13 +25,17 @@ class Laplace:
         parameters: np.ndarray,
         prior: ParameterPrior | None = None,
         near: "Laplace | None" = None,
+        tolerance: float = SOLVED,
     ) -> None:
-        self.components, self.parameters, self.prior = components, parameters, prior
+        self.components, self.parameters, self.prior, self.tolerance = components, parameters, prior, tolerance
+        self._nudges: dict[Mode, Nudges] = {}
         self._prior: tuple[float, Any, Any] = prior.derivatives(parameters) if prior else (0.0, 0.0, 0.0)
         self.modes: list[Mode] = [
-            near.modes[number].moved(parameters[component.parameters])
+            near.modes[number].moved(parameters[component.parameters], tolerance)
             if near
-            else (SparseMode if component.is_sparse else Mode)(component, parameters[component.parameters])
+            else (SparseMode if component.is_sparse else Mode)(
+                component, parameters[component.parameters], tolerance=tolerance
+            )
             for number, component in enumerate(components)
         ]
         self.value = self._prior[0] + sum(mode.value for mode in self.modes)
@@ -40,8 +44,8 @@ class Laplace:
     def has_latent_values(self) -> bool:
         return any(component.n_latent for component in self.components)
 
-    def moved(self, step: np.ndarray) -> "Laplace":
-        return Laplace(self.components, self.parameters + step, self.prior, self)
+    def moved(self, step: np.ndarray, tolerance: float = SOLVED) -> "Laplace":
+        return Laplace(self.components, self.parameters + step, self.prior, self, tolerance)
 
     def reach(self, step: np.ndarray) -> float:
         """The largest change that a step makes to any linear predictor or variance parameter."""
@@ -64,7 +68,13 @@ class Laplace:
         """By differences of the exact gradient, one component at a time."""
         if not self.has_latent_values:
             return self.curvature
-        return self._assemble([self._differenced(mode) for mode in self.modes])
+        return self._assemble([self.nudges(m).hessian if m.component.n_latent else m.curvature() for m in self.modes])
+
+    def nudges(self, mode: Mode) -> Nudges:
+        if mode not in self._nudges:
+            places = mode.component.parameters
+            self._nudges[mode] = Nudges(mode, self.curvature[np.ix_(places, places)])
+        return self._nudges[mode]
 
     @cached_property
     def predictors(self) -> np.ndarray:
@@ -81,21 +91,3 @@ class Laplace:
         for component, part in zip(self.components, parts, strict=True):
             result[np.ix_(component.parameters, component.parameters)] += part
         return result + self._prior[2]
-
-    def _differenced(self, mode: Mode) -> np.ndarray:
-        """One component's Hessian, by forward differences along the columns of ``D``, the directions.
-
-        changes[k] = gradient(parameters + D[:, k]) - gradient(parameters)       which is near (Hessian D)[:, k]
-        Hessian    = D'^-1 (changes D) D^-1                                      made symmetric
-        """
-        component = mode.component
-        if not component.n_latent:
-            return mode.curvature()
-        # Along directions that are nearly uncorrelated, collinear covariates cost no accuracy.
-        places = component.parameters
-        directions = ridged_cholesky(self.curvature[np.ix_(places, places)])[0].whitener()
-        directions = directions * [DIFFERENCE / component.reach(column) for column in directions.T]
-        changes = [mode.nudged(step).gradient - mode.gradient for step in directions.T]
-        projected = np.array(changes) @ directions
-        inverse = np.linalg.inv(directions)
-        return inverse.T @ (0.5 * (projected + projected.T)) @ inverse

@@ -16,27 +16,42 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..linalg._dense import ArrowCholesky, Cholesky
 from ..linalg._design import Design, spans
-from ..rows._derivatives import Derivatives, differentiate
+from ..rows._derivatives import Derivatives, differentiate, partial_derivatives
 from ._component import Component
 from ._problem import Precision
 
-DIFFERENCE = 1e-5
-"""The step of a difference by the parameters, on the scale of a linear predictor."""
+SOLVED = 1e-17
+"""The Newton decrement of an exact mode. ``log|H|`` feels an error in ``u`` at first order, hence the square of 3e-9.
+"""
 
 _MAX_NEWTON_STEPS = 200
 _LONGEST_STEP = 4.0  # on the scale of a linear predictor
-_SOLVED = 1e-17  # Newton decrement; log|H| feels an error in u at first order, hence the square of 3e-9
+_SHORT_STEP = 0.7
 _ROUNDING = 1e-9  # below this decrement, a step that gains nothing has met rounding error
 
 
 Blocks = Sequence[tuple[slice, slice, Any]]
 """A matrix between latent values, as its blocks that are not zero."""
+
+
+class Group(NamedTuple):
+    """The places of some local parameters, and a mask of the latent values, that have nothing to do with the rest."""
+
+    parameters: np.ndarray
+    values: np.ndarray
+
+
+class HalfTraces(NamedTuple):
+    """What gives ``tr(M H^-1) / 2`` of some matrices: from a mode, and from its ``covariance`` if that is enough."""
+
+    of_mode: Callable[[Any], np.ndarray]
+    of_covariance: Callable[[Any], np.ndarray] | None
 
 
 @dataclass(frozen=True)
@@ -45,7 +60,6 @@ class Joint:
 
     latent_values: np.ndarray
     predictors: np.ndarray
-    rows: Derivatives
     value: float
     gradient: np.ndarray
 
@@ -53,13 +67,19 @@ class Joint:
 class Mode:
     """A component at given local parameters, with its latent values at their mode.
 
-    The search starts from ``near``, an earlier mode, moved by ``shift``. Raises ``LinAlgError`` if it finds none.
+    The search starts from ``near``, an earlier mode, moved by ``shift``. It ends at a Newton decrement of
+    ``tolerance``, and with None it is left out. Raises ``LinAlgError`` if it finds no mode.
     """
 
-    _WORTH_KEEPING = 1e-4  # an old factor serves while each step with it cuts the decrement to this share
+    _WORTH_KEEPING = 1e-3  # an old factor serves while each step with it cuts the decrement to this share
 
     def __init__(
-        self, component: Component, parameters: np.ndarray, near: "Mode | None" = None, shift: Any = 0.0
+        self,
+        component: Component,
+        parameters: np.ndarray,
+        near: "Mode | None" = None,
+        shift: Any = 0.0,
+        tolerance: float | None = SOLVED,
     ) -> None:
         self.component = component
         self.parameters = parameters
@@ -67,15 +87,18 @@ class Mode:
         unchanged = near and np.array_equal(near.parameters[variance], parameters[variance])
         self.precisions: list[Precision] = near.precisions if near and unchanged else component.precisions(parameters)
         self._fixed = component.fixed_predictors(parameters)
-        joint, self.factor = self._search(near, shift)
+        joint, rows, self.factor = self._search(near, shift, tolerance)
         self.latent_values: np.ndarray = joint.latent_values
         self.predictors = joint.predictors
         self._normaliser: Derivatives | None = self._find_normaliser(near)
-        self.rows = self._with_normaliser(joint.rows)
+        self.rows = self._with_normaliser(rows)
         self._unsolved = joint.gradient
         prior_log_determinant = sum(precision.log_determinant for precision in self.precisions)
-        normaliser = (self.rows.value - joint.rows.value).sum() if self._normaliser else 0.0
+        normaliser = (self.rows.value - rows.value).sum() if self._normaliser else 0.0
         self.value = joint.value + normaliser + 0.5 * (self.factor.log_determinant - prior_log_determinant)
+        if component.n_latent and tolerance and tolerance > SOLVED:
+            # The step that is left, s = -H^-1 dJ/du, would change J by s' dJ/du / 2 and log|H| / 2 by s'Z't.
+            self.value += joint.gradient @ (self.skewness_shift + 0.5 * self.factor.solve(joint.gradient))
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -84,51 +107,58 @@ class Mode:
 
     @cached_property
     def gradient(self) -> np.ndarray:
-        """The gradient of ``value`` by the local parameters.
+        """The gradient of ``value`` by the local parameters, which move the mode and so ``log|H|``.
 
-            d value / d beta = X'g                                        + pull_back(dJ/du, H^-1)
-            d value / d psi  = u'(dQ/dpsi) u / 2 - (d log|Q| / dpsi) / 2  + pull_back(dJ/du, H^-1)
+            t               = d tr(H^-1 H) / 2 d eta, with H^-1 held constant     third derivatives, row by row
+            a               = H^-1 (dJ/du + Z't)                                  by the implicit function theorem
+            d value / dbeta = X'(g + t - W Z a)
+            d value / dpsi  = (u / 2 - a)'(dQ/dpsi) u + tr(H^-1 dQ/dpsi) / 2 - (d log|Q| / dpsi) / 2
 
-        The last term is the gradient of ``log|H| / 2``, since ``dJ/du`` is zero but for rounding.
+        The adjoint ``a`` is minus the ``skewness_shift``. ``dJ/du`` is zero but for what the search left, and having
+        it there cancels that to first order.
         """
         component = self.component
-        result = component.to_coefficients(self.rows.first)
         if not component.n_latent:
-            return result
-        for precision, places, span in self._by_effect():
-            u = self.latent_values[span]
-            quadratic = np.array([u @ (dq @ u) for dq in precision.derivatives])
-            result[places] += 0.5 * (quadratic - precision.log_determinant_derivatives)
-        # Pulling back what is left of the inner gradient cancels its effect to first order.
-        return result + self.pull_back(self._unsolved, self.covariance)
-
-    def pull_back(self, vector: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        """The gradient of ``G = v'u + tr(M H) / 2``, where the mode ``u`` moves with the local parameters.
-
-        ``v`` is the vector and ``M`` the matrix, and both are held constant.
-
-            t        = d tr(M H) / 2 d eta            third derivatives, row by row
-            a        = H^-1 (v + Z't)                 the adjoint, by the implicit function theorem
-            dG/dbeta = X'(t - W Z a)
-            dG/dpsi  = tr(M dQ/dpsi) / 2 - a'(dQ/dpsi) u
-        """
-        component = self.component
-        t = self._trace_by_row(matrix)
-        a = self.factor.solve(vector + component.to_latent(t))
+            return component.to_coefficients(self.rows.first)
+        a = -self.skewness_shift
         wza = np.einsum("kln,ln->kn", self.rows.second, component.latent_predictors(a))
-        result = component.to_coefficients(t - wza)
+        result = component.to_coefficients(self.rows.first + self._trace_by_row - wza)
         for number, (precision, places, span) in enumerate(self._by_effect()):
-            for place, dq in zip(places, precision.derivatives, strict=True):
-                result[place] -= a[span] @ (dq @ self.latent_values[span])
-            result[places] += 0.5 * self._traces(matrix, number, precision.derivatives)
+            quadratic = self._prior_changes[number] @ (0.5 * self.latent_values[span] - a[span])
+            traces = self._traces(number, precision.derivatives)
+            result[places] += quadratic + 0.5 * (traces - precision.log_determinant_derivatives)
         return result
 
-    def moved(self, parameters: np.ndarray) -> "Mode":
-        return Mode(self.component, parameters, self)
+    @cached_property
+    def groups(self) -> list[Group]:
+        """More than one if the predictors fall into sets that share no row's derivative and no parameter."""
+        component, n_parameters = self.component, len(self.parameters)
+        linked: Any = self.rows.second.any(axis=2) | (not component.is_additive)
+        reads = np.zeros((len(linked), n_parameters), bool)
+        for own, span in zip(reads, component.spans, strict=True):
+            own[span] = True
+        for effect, places in zip(component.effects, component.effect_parameters, strict=True):
+            reads[effect.predictor, places] = True
+        linked |= reads @ reads.T | np.eye(len(linked), dtype=bool)
+        first = np.linalg.matrix_power(linked, len(linked)).argmax(axis=1)
+        of_values = np.repeat(first[list(component.latent)], [design.width for design in component.latent_designs])
+        found = [Group(np.flatnonzero(reads[first == k].any(axis=0)), of_values == k) for k in np.unique(first)]
+        return [group for group in found if len(group.parameters)]
 
-    def nudged(self, step: np.ndarray) -> "Mode":
-        """At parameters so close that the mode's derivative all but finds the new one."""
-        return type(self)(self.component, self.parameters + step, self, self.sensitivity @ step)
+    def moved(self, parameters: np.ndarray, tolerance: float = SOLVED) -> "Mode":
+        """After a short step, the search starts where the mode's derivative points."""
+        component, step, shift = self.component, parameters - self.parameters, 0.0
+        if component.n_latent and component.reach(step) < _SHORT_STEP:
+            moves = component.fixed_predictors(step) - component.offsets
+            pull = component.to_latent(np.einsum("kln,ln->kn", self.rows.second, moves))
+            for changes, (_, places, span) in zip(self._prior_changes, self._by_effect(), strict=True):
+                pull[span] += step[places] @ changes
+            shift = -self.factor.solve(pull + self._unsolved)
+        return type(self)(component, parameters, self, shift, tolerance)
+
+    def nudged(self, step: np.ndarray, shift: np.ndarray) -> "Mode":
+        """At parameters so close that ``shift = sensitivity @ step`` is as good as a search."""
+        return type(self)(self.component, self.parameters + step, self, shift, None)
 
     def draw_error(self, random: np.random.Generator) -> np.ndarray:
         """A draw of the latent values less their mode, from ``N(skewness_shift, H^-1)``."""
@@ -151,13 +181,13 @@ class Mode:
             return mean, roots
         given_all = np.zeros((len(component.rows), len(latent), len(latent)))
         for a, b in combinations_with_replacement(range(len(latent)), 2):
-            given_all[:, a, b] = given_all[:, b, a] = self._paired(self.covariance, a, b)
+            given_all[:, a, b] = given_all[:, b, a] = self._paired(a, b)
         w = self.rows.second[np.ix_(latent, latent)].transpose(2, 0, 1)
         given_others = np.linalg.solve(np.eye(len(latent)) - given_all @ w, given_all)
         variances, eigenvectors = np.linalg.eigh(given_others)
         mean += component.latent_predictors(self.skewness_shift)
         mean[latent] += np.einsum("nab,bn->an", given_others, self.rows.first[latent])
-        mean[latent] += np.einsum("nab,bn->an", given_all, self._trace_by_row(self.covariance)[latent])
+        mean[latent] += np.einsum("nab,bn->an", given_all, self._trace_by_row[latent])
         roots[np.ix_(latent, latent)] = (eigenvectors * np.sqrt(np.maximum(variances, 0.0))[:, None]).transpose(1, 2, 0)
         return mean, roots
 
@@ -169,34 +199,28 @@ class Mode:
         return self.covariance @ right
 
     def cross(self, left: Design, weights: np.ndarray, right: Design) -> Any:
-        """``left' diag(weights) right``, in the form that ``correction_gradients`` takes."""
+        """``left' diag(weights) right``, in the form that ``half_traces`` takes."""
         return left.cross(weights, right)
 
-    def correction_gradients(self, slopes: np.ndarray, matrices: Sequence[Blocks]) -> np.ndarray:
-        """For each row ``g`` of slopes and its matrix ``M``, the gradient of ``g' shift + tr(M H^-1) / 2``.
+    def half_traces(self, matrices: Sequence[Blocks]) -> HalfTraces:
+        def traces(covariance: np.ndarray) -> np.ndarray:
+            return 0.5 * np.array(
+                [
+                    sum(np.einsum("ij,ij->", block, covariance[rows, columns]) for rows, columns, block in blocks)
+                    for blocks in matrices
+                ]
+            )
 
-        These are what skewness and variance add to a total's mean. The shift would need fourth derivatives, so the
-        gradient is by a difference for each local parameter, which serves any number of totals.
-        """
-        traces = self._half_traces(matrices)
-
-        def corrections(mode: Mode) -> np.ndarray:
-            return slopes @ mode.skewness_shift + traces(mode)
-
-        here, columns = corrections(self), []
-        for direction in np.eye(len(self.parameters)):
-            length = DIFFERENCE / self.component.reach(direction)
-            columns.append((corrections(self.nudged(length * direction)) - here) / length)
-        return np.array(columns).T
+        return HalfTraces(lambda mode: traces(mode.covariance), traces)
 
     @cached_property
     def skewness_shift(self) -> np.ndarray:
-        """The conditional mean of the latent values less their mode, to first order.
+        """The conditional mean of the latent values less ``latent_values``, to first order.
 
         t     = d tr(H^-1 H) / 2 d eta, with H^-1 held constant; for one predictor, f3 diag(Z H^-1 Z') / 2
-        shift = -H^-1 Z't
+        shift = -H^-1 (Z't + dJ/du)
         """
-        return -self.factor.solve(self.component.to_latent(self._trace_by_row(self.covariance)))
+        return -self.factor.solve(self.component.to_latent(self._trace_by_row) + self._unsolved)
 
     @cached_property
     def sensitivity(self) -> np.ndarray:
@@ -208,7 +232,7 @@ class Mode:
 
     def effective_df(self) -> float:
         """Of the latent values: ``tr(I - H^-1 Q)``."""
-        traces = [self._traces(self.covariance, number, [own.matrix]) for number, own in enumerate(self.precisions)]
+        traces = [self._traces(number, [own.matrix]) for number, own in enumerate(self.precisions)]
         return float(self.component.n_latent - np.sum(traces))
 
     def curvature(self) -> np.ndarray:
@@ -232,45 +256,36 @@ class Mode:
             result[variance, variance] = 0.5 * (prior_part + through_mode[variance, variance] + np.eye(d.shape[1]))
         return result
 
-    def _half_traces(self, matrices: Sequence[Blocks]) -> Callable[[Any], np.ndarray]:
-        """What gives ``tr(M H^-1) / 2`` of each matrix, at this mode or a nudged one."""
-
-        def traces(mode: Mode) -> np.ndarray:
-            return 0.5 * np.array(
-                [
-                    sum(np.einsum("ij,ij->", block, mode.covariance[rows, columns]) for rows, columns, block in blocks)
-                    for blocks in matrices
-                ]
-            )
-
-        return traces
-
     def _by_effect(self) -> "zip[tuple[Precision, np.ndarray, slice]]":
         return zip(self.precisions, self.component.effect_parameters, self.component.effect_spans, strict=True)
 
-    def _search(self, near: "Mode | None", shift: Any) -> tuple[Joint, Any]:
+    def _search(self, near: "Mode | None", shift: Any, tolerance: float | None) -> tuple[Joint, Derivatives, Any]:
         """Newton's method on ``J``, with an old factor for as long as it serves.
 
         step      = -H^-1 dJ/du
         decrement = -step' dJ/du                  twice the fall in J that the step should give
         """
         joint = self._joint(near.latent_values + shift if near else np.zeros(self.component.n_latent))
-        factor, is_exact, fresh = (near.factor, True, False) if near else (*self._factorise(joint), True)
+        factor: Any = near and near.factor
         previous = np.inf
+        needs_factor = not (near and tolerance and self.component.n_latent)
         for _ in range(_MAX_NEWTON_STEPS):
-            step = -factor.solve(joint.gradient)
+            if is_fresh := needs_factor:
+                rows, factor, is_exact = self._factorise(joint)
+            step = -factor.solve(joint.gradient) if tolerance else 0.0 * joint.gradient
             decrement = -float(step @ joint.gradient)
             if not np.isfinite(joint.value + decrement):
                 break
-            finished = decrement < _SOLVED or (0.5 * previous < decrement < _ROUNDING)
-            if finished and fresh:
+            # An old factor misjudges the decrement, so it must go further than a fresh one.
+            enough = (tolerance or SOLVED) * (1.0 if is_fresh else 0.3)
+            finished = decrement < enough or (0.5 * previous < decrement < _ROUNDING)
+            if finished and is_fresh:
                 if not is_exact:
                     break
-                return joint, factor
-            if not fresh and (finished or decrement > self._WORTH_KEEPING * previous):
-                (factor, is_exact), fresh = self._factorise(joint), True
-                continue
-            joint, previous, fresh = self._advance(joint, step, decrement), decrement, False
+                return joint, rows, factor
+            needs_factor = not is_fresh and (finished or decrement > self._WORTH_KEEPING * previous)
+            if not needs_factor:
+                joint, previous = self._advance(joint, step, decrement), decrement
         raise np.linalg.LinAlgError("the latent values have no mode at these parameters")
 
     def _advance(self, joint: Joint, step: np.ndarray, decrement: float) -> Joint:
@@ -290,23 +305,30 @@ class Mode:
         """``J = f + u'Qu / 2``, and its gradient ``dJ/du = Z'g + Qu``."""
         component = self.component
         predictors = self._fixed + component.latent_predictors(latent_values)
-        rows = differentiate(component.log_density, predictors, component.data, component.latent, -component.weights)
+        orders = ((), *((k,) for k in component.latent))
+        rows, *slopes = partial_derivatives(
+            component.log_density, predictors, component.data, orders, -component.weights
+        )
         by_effect = [precision.matrix @ latent_values[span] for precision, _, span in self._by_effect()]
         qu = np.concatenate([np.zeros(0), *by_effect])
-        value = float(rows.value.sum() + 0.5 * latent_values @ qu)
-        return Joint(latent_values, predictors, rows, value, component.to_latent(rows.first) + qu)
+        gradient = component.to_latent(dict(zip(component.latent, slopes, strict=True))) + qu
+        return Joint(latent_values, predictors, float(rows.sum() + 0.5 * latent_values @ qu), gradient)
 
-    def _factorise(self, joint: Joint) -> tuple[Any, bool]:
-        """The Hessian's factor and True or, where it is not positive definite, one whose rows are less concave."""
-        second = joint.rows.second[np.ix_(self.component.latent, self.component.latent)]
+    def _factorise(self, joint: Joint) -> tuple[Derivatives, Any, bool]:
+        """The rows' derivatives, the Hessian's factor, and True; or, if it has none, that with less concave rows."""
+        component = self.component
+        rows = differentiate(
+            component.log_density, joint.predictors, component.data, component.latent, -component.weights
+        )
+        second = rows.second[np.ix_(component.latent, component.latent)]
         with suppress(np.linalg.LinAlgError):
-            return self._factor(second), True
+            return rows, self._factor(second), True
         eigenvalues, eigenvectors = np.linalg.eigh(second.transpose(2, 0, 1))
         concave = np.einsum("nak,nk,nbk->abn", eigenvectors, np.minimum(eigenvalues, 0.0), eigenvectors)
         for share in (0.05, 0.25):
             with suppress(np.linalg.LinAlgError):
-                return self._factor(second - share * concave), False
-        return self._factor(second - concave), False
+                return rows, self._factor(second - share * concave), False
+        return rows, self._factor(second - concave), False
 
     def _factor(self, second: np.ndarray) -> Any:
         """The factor of ``H = Z'WZ + Q``. ``second`` is ``W``, among the predictors that have latent values."""
@@ -335,25 +357,31 @@ class Mode:
         value, first, second = (weights * part[..., places] for part in (own.value, own.first, own.second))
         return Derivatives(rows.value - value, rows.first - first, rows.second - second, rows.third)
 
-    def _traces(self, matrix: np.ndarray, effect: int, changes: Sequence[Any]) -> np.ndarray:
-        """``tr(M dQ/dpsi)`` for each of one effect's parameters, where ``changes`` are those ``dQ/dpsi``."""
+    def _traces(self, effect: int, changes: Sequence[Any]) -> np.ndarray:
+        """``tr(H^-1 dQ/dpsi)`` for each of one effect's parameters, where ``changes`` are those ``dQ/dpsi``."""
         span = self.component.effect_spans[effect]
-        return np.array([np.einsum("ij,ij->", matrix[span, span], np.asarray(change)) for change in changes])
+        return np.array([np.einsum("ij,ij->", self.covariance[span, span], np.asarray(own)) for own in changes])
 
-    def _paired(self, matrix: np.ndarray, a: int, b: int) -> np.ndarray:
-        """The diagonal of ``Z[a] @ matrix @ Z[b]'``."""
+    def _paired(self, a: int, b: int) -> np.ndarray:
+        """The diagonal of ``Z[a] H^-1 Z[b]'``."""
         designs, places = self.component.latent_designs, self.component.latent_spans
-        return designs[a].paired(matrix[places[a], places[b]], designs[b])
+        return designs[a].paired(self.covariance[places[a], places[b]], designs[b])
 
-    def _trace_by_row(self, matrix: np.ndarray) -> np.ndarray:
-        """``t``, the derivative of ``tr(M H) / 2`` by each row's predictors.
-
-        For predictor k, ``t[k] = sum over a and b of diag(Z[a] M Z[b]') f3[a, b, k] / 2``.
-        """
+    @cached_property
+    def _trace_by_row(self) -> np.ndarray:
+        """``t``. For predictor k, ``t[k] = sum over a and b of diag(Z[a] H^-1 Z[b]') f3[a, b, k] / 2``."""
         result = np.zeros_like(self.predictors)
         for a, b in combinations_with_replacement(range(len(self.component.latent)), 2):
-            result += (0.5 if a == b else 1.0) * self._paired(matrix, a, b) * self.rows.third[a, b]
+            result += (0.5 if a == b else 1.0) * self._paired(a, b) * self.rows.third[a, b]
         return result
+
+    @cached_property
+    def _prior_changes(self) -> list[np.ndarray]:
+        """For each effect, ``(dQ/dpsi) u`` in a row for each of its parameters."""
+        return [
+            np.reshape([dq @ self.latent_values[span] for dq in precision.derivatives], (-1, span.stop - span.start))
+            for precision, _, span in self._by_effect()
+        ]
 
     @cached_property
     def _mixed_hessian(self) -> np.ndarray:
@@ -363,9 +391,8 @@ class Mode:
         for a, latent, rows in zip(component.latent, component.latent_designs, component.latent_spans, strict=True):
             for k, (design, columns) in enumerate(zip(component.designs, component.spans, strict=True)):
                 result[rows, columns] = latent.cross(self.rows.second[a, k], design)
-        for precision, places, span in self._by_effect():
-            for place, dq in zip(places, precision.derivatives, strict=True):
-                result[span, place] = dq @ self.latent_values[span]
+        for changes, (_, places, span) in zip(self._prior_changes, self._by_effect(), strict=True):
+            result[span, places] = changes.T
         return result
 
 

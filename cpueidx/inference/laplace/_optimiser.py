@@ -9,6 +9,7 @@ import numpy as np
 from ..linalg._dense import Cholesky, one_thread, ridged_cholesky
 from ._component import split
 from ._laplace import Laplace
+from ._mode import SOLVED
 from ._problem import Problem
 
 _progress = logging.getLogger("cpueidx.progress")
@@ -17,6 +18,7 @@ _MAX_STEPS = 300
 _TOLERANCE = 1e-10  # Newton decrement: twice the log-likelihood that is still to be gained
 _FAR = 1.0  # a decrement above which the gradient's history says little about the curvature ahead
 _CONVERGED = 1e-6  # a decrement that puts every estimate within a thousandth of an SE of its optimum
+_ROUGHEST, _INNER_SHARE = 1e-2, 1e-6  # the modes' own decrement: at most, and as a share of the search's
 _FLAT = 1e-4  # curvature, per unit of linear predictor squared, below which a parameter has no optimum
 _VANISHED = 1e-9  # the slope at which a collapsing SD is left
 
@@ -46,12 +48,14 @@ def maximise(problem: Problem, start: np.ndarray, is_fixed: np.ndarray | None = 
     """Search from ``start``, keeping the parameters marked in ``is_fixed`` where they are."""
     free = np.ones(len(start), bool) if is_fixed is None else ~is_fixed
     with one_thread(), np.errstate(all="ignore"):
-        point = Laplace(split(problem), start, problem.prior)
+        point = Laplace(split(problem), start, problem.prior, tolerance=_ROUGHEST)
         n_steps = 0
         for _ in range(4):
             point, taken = _descend(point, free, exact_start=n_steps > 0)
             n_steps += taken + 1
             try:
+                if point.has_latent_values and point.tolerance > SOLVED:
+                    point = point.moved(0.0 * start)
                 optimum = _examine(problem, point, free, n_steps)
             except np.linalg.LinAlgError:
                 unknown = np.full((len(free), len(free)), np.nan)
@@ -93,18 +97,19 @@ def _descend(point: Laplace, free: np.ndarray, exact_start: bool) -> tuple[Lapla
         step = np.zeros(len(free))
         step[free] = -factor.solve(point.gradient[free])
         decrement = -float(step @ point.gradient)
-        _progress.debug("step %d, %.1e of log-likelihood to go", n_steps, decrement / 2)
+        _progress.debug("step %d, objective %.3f, %.1e of it to go", n_steps, point.value, decrement / 2)
         # One more Newton step squares the error; one more of BFGS is not worth its cost.
         if decrement < (_TOLERANCE**2 if newton else _TOLERANCE):
             return point, n_steps
-        following = _line_search(point, step * longest / max(point.reach(step), longest))
+        tolerance = min(_INNER_SHARE * decrement, _ROUGHEST) if decrement > _CONVERGED else SOLVED
+        following = _line_search(point, step * longest / max(point.reach(step), longest), tolerance)
         if following is None or decrement < _TOLERANCE:
             return following or point, n_steps
         if newton or decrement > _FAR:
             hessian = following.curvature[np.ix_(free, free)]
         else:
             change = (following.parameters - point.parameters)[free]
-            hessian = bfgs_update(factor, change, (following.gradient - point.gradient)[free])
+            hessian = _updated(factor, change, (following.gradient - point.gradient)[free], _groups(point)[free])
             following, collapsed = _follow_collapse(point, following)
             hessian, free = hessian[np.ix_(~collapsed[free], ~collapsed[free])], free & ~collapsed
         point = following
@@ -145,17 +150,17 @@ def _positive_definite(matrix: np.ndarray) -> Cholesky:
         return ridged_cholesky((eigenvectors * np.maximum(np.abs(eigenvalues), 1e-8)) @ eigenvectors.T)[0]
 
 
-def _line_search(point: Laplace, step: np.ndarray) -> Laplace | None:
+def _line_search(point: Laplace, step: np.ndarray, tolerance: float) -> Laplace | None:
     """Backtrack until ``gain >= -1e-4 slope``, which is Armijo's condition. None if no step meets it.
 
     The parabola with this slope and gain has its minimum at a share ``slope / (2 (gain + slope))`` of the step.
     """
     slope = float(step @ point.gradient)
-    rounding = 1e-13 * (abs(point.value) + 1e3)
+    rounding = 1e-13 * (abs(point.value) + 1e3) + (point.tolerance if point.has_latent_values else 0.0)
     for _ in range(25):
         shrink = 0.25
         try:
-            trial = point.moved(step)
+            trial = point.moved(step, tolerance)
             gain = point.value - trial.value
             if gain >= -1e-4 * slope - rounding and np.isfinite(trial.gradient).all():
                 return trial
@@ -169,7 +174,27 @@ def _line_search(point: Laplace, step: np.ndarray) -> Laplace | None:
     return None
 
 
-def bfgs_update(factor: Cholesky, s: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _groups(point: Laplace) -> np.ndarray:
+    """A label for each parameter, such that the Hessian has no entry between two labels."""
+    labels = np.arange(len(point.parameters))
+    for mode in point.modes:
+        for group in mode.groups:
+            met = labels[mode.component.parameters[group.parameters]]
+            labels[np.isin(labels, met)] = met[0]
+    return labels
+
+
+def _updated(factor: Cholesky, s: np.ndarray, y: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Each independent group of parameters learns from its own part of the step."""
+    result = factor.lower @ factor.lower.T
+    for own in (labels == label for label in np.unique(labels)):
+        block = np.ix_(own, own)
+        if s[own] @ result[block] @ s[own] > _TOLERANCE**2:
+            result[block] = bfgs_update(result[block], s[own], y[own])
+    return result
+
+
+def bfgs_update(b: np.ndarray, s: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The working Hessian ``B`` after a step ``s`` that changed the gradient by ``y``.
 
         B + y y' / s'y - B s s'B / s'Bs
@@ -177,7 +202,6 @@ def bfgs_update(factor: Cholesky, s: np.ndarray, y: np.ndarray) -> np.ndarray:
     Powell's damping first moves ``y`` towards ``B s`` until ``s'y >= 0.2 s'Bs``. That keeps the result positive
     definite where the surface is not convex.
     """
-    b = factor.lower @ factor.lower.T
     bs = b @ s
     sbs, sy = s @ bs, s @ y
     if sy < 0.2 * sbs:

@@ -40,6 +40,10 @@ class LatentDistribution(Protocol):
     @property
     def is_sparse(self) -> bool: ...
 
+    @property
+    def sites(self) -> Any:
+        """None unless it is a field."""
+
     def precision(self, parameters: np.ndarray) -> Precision:
         """The distribution at these variance parameters; may raise ``LinAlgError``."""
         ...

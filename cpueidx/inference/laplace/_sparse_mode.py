@@ -1,6 +1,6 @@
 """The Laplace approximation of one component, with a sparse Cholesky factor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ..linalg._design import Design
 from ..linalg._sparse_cholesky import SparseCholesky
-from ._mode import Blocks, Mode
+from ._mode import Blocks, HalfTraces, Mode
 
 _FEW_VALUES = 32
 _VALUES_AT_ONCE = 8_000_000
@@ -23,11 +23,6 @@ class SparseMode(Mode):
     @cached_property
     def covariance(self) -> np.ndarray:
         return self.factor.selected_inverse()
-
-    def moved(self, parameters: np.ndarray) -> Mode:
-        step = parameters - self.parameters
-        shift = self.sensitivity @ step if self.component.reach(step) < 0.7 else 0.0
-        return SparseMode(self.component, parameters, self, shift)
 
     def covariance_at(self, left: Design, rows: slice, right: Design, columns: slice) -> np.ndarray:
         """The diagonal of ``left H^-1[rows, columns] right'``, from only the entries of ``H^-1`` that it needs."""
@@ -47,7 +42,7 @@ class SparseMode(Mode):
     def cross(self, left: Design, weights: np.ndarray, right: Design) -> sparse.csc_array:
         return left.compressed.T @ right.scaled(weights).compressed
 
-    def _half_traces(self, matrices: Sequence[Blocks]) -> Callable[[Any], np.ndarray]:
+    def half_traces(self, matrices: Sequence[Blocks]) -> HalfTraces:
         size, parts = self.component.n_latent, [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
         for number, blocks in enumerate(matrices):
             for rows, columns, block in blocks:
@@ -59,7 +54,9 @@ class SparseMode(Mode):
         keys, places = np.unique(keys, return_inverse=True)
         weights = sparse.csr_array((0.5 * values, (numbers, places)), (len(matrices), len(keys)))
         entries = np.divmod(keys, size)
-        return lambda mode: weights @ mode._covariance_of(*entries)
+        places = self.component.sparse_hessian.pattern.find(*entries)
+        of_covariance = (lambda covariance: weights @ covariance[places]) if (places >= 0).all() else None
+        return HalfTraces(lambda mode: weights @ mode._covariance_of(*entries), of_covariance)
 
     def _columns_of_covariance(self, span: slice) -> np.ndarray:
         """Kept, as a small effect such as a smooth meets every field in every year."""
@@ -102,12 +99,12 @@ class SparseMode(Mode):
             values += second[pair] @ products
         return SparseCholesky(hessian.plan, values)
 
-    def _traces(self, matrix: np.ndarray, effect: int, changes: Sequence[Any]) -> np.ndarray:
-        values = matrix[self.component.sparse_hessian.of_precisions[effect]]
+    def _traces(self, effect: int, changes: Sequence[Any]) -> np.ndarray:
+        values = self.covariance[self.component.sparse_hessian.of_precisions[effect]]
         return np.array([values @ change.data for change in changes])
 
-    def _paired(self, matrix: np.ndarray, a: int, b: int) -> np.ndarray:
+    def _paired(self, a: int, b: int) -> np.ndarray:
         hessian = self.component.sparse_hessian
         if (a, b) not in hessian.by_rows:
             return np.zeros(len(self.component.rows))
-        return hessian.by_rows[a, b] @ (matrix * hessian.times if a == b else matrix)
+        return hessian.by_rows[a, b] @ (self.covariance * hessian.times if a == b else self.covariance)

@@ -74,7 +74,7 @@ def _through_latent_values(mode: Mode, sums: Sequence["_Sums"]) -> tuple[np.ndar
     if correction == "mean":
         matrices = [list(blocks.values()) for own in sums for blocks in own.by_covariance]
         if sums[0].optimum.covariance.any():  # it is zero within one draw of the parameters
-            by_parameters += mode.correction_gradients(slopes, matrices)
+            by_parameters += sums[0].optimum.point.nudges(mode).correction_gradients(slopes, matrices)
     if correction != "none":
         covariance += extra_covariance(mode, [own.pairs for own in sums])
     if correction != "epsilon":
