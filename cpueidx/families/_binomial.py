@@ -4,12 +4,12 @@ from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import stats
 from scipy.special import gammaln, logit
 
 from ..inference import of_one
 from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
 from ._special import log_rising_ratio
+from ._standard import BetaBinomialDistribution, BinomialDistribution
 
 
 def log_expit(x: Any) -> Any:
@@ -51,7 +51,7 @@ class Binomial(Family):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return stats.binom(data["trials"].astype(int), np.exp(cls.log_chances(eta[0])[0]))
+        return BinomialDistribution(data["trials"], np.exp(cls.log_chances(eta[0])[0]))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:
@@ -81,9 +81,9 @@ class BetaBinomial(Binomial):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        # Beyond a phi of 1e8, SciPy's beta-binomial loses more digits than it differs from the binomial by.
+        # Beyond a phi of 1e8, the beta-binomial loses more digits than it differs from the binomial by.
         shapes = np.exp(np.array(cls.log_chances(eta[0])) + np.minimum(eta[1], np.log(1e8)))
-        return stats.betabinom(data["trials"].astype(int), *np.maximum(shapes, 1e-100))
+        return BetaBinomialDistribution(data["trials"], *np.maximum(shapes, 1e-100))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:

@@ -11,7 +11,6 @@ approximation fails between them.
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from scipy.special import expit
 
 from ..inference import of_one
@@ -19,6 +18,7 @@ from ._binomial import log_expit
 from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
 from ._hooks import SEEN, Mem1
 from ._special import log_rising_ratio
+from ._standard import BetaBinomialDistribution
 
 _SHARES = ("target", "other", "baited")
 _BY_CHANCE = "the share of {} hooks varies no more between sets than by chance."
@@ -55,7 +55,7 @@ class ClusteredMem1(Mem1):
         square = _outcomes(sizes * (sizes + 1.0) / (totals * (totals + 1.0)))[outcome]
         precision = (mean - square) / (square - mean**2)
         hooks = np.sum([data[name] for name in SEEN], axis=0)
-        return stats.betabinom(hooks.astype(int), mean * precision, (1.0 - mean) * precision)
+        return BetaBinomialDistribution(hooks, mean * precision, (1.0 - mean) * precision)
 
     @classmethod
     def drawn_chances(

@@ -3,12 +3,11 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import stats
 from scipy.special import expit, gammaln
 
 from ..inference import RowFunction, of_one
 from ._binomial import log_expit
-from ._distributions import AboveZero, WithZeros, negative_binomial
+from ._distributions import AboveZero, WithZeros
 from ._family import (
     LOG_MEAN,
     PRESENCE,
@@ -21,6 +20,7 @@ from ._family import (
     logit_share_positive,
 )
 from ._special import log_rising_ratio
+from ._standard import NegativeBinomialDistribution, PoissonDistribution
 
 
 def theta_predictor(simpler: str, in_mean: bool = False) -> Predictor:
@@ -57,7 +57,7 @@ class Poisson(CatchFamily):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return stats.poisson(np.exp(eta[0]))
+        return PoissonDistribution(np.exp(eta[0]))
 
 
 class NegativeBinomial(Poisson):
@@ -84,7 +84,7 @@ class NegativeBinomial(Poisson):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return negative_binomial(eta[0], eta[1])
+        return NegativeBinomialDistribution(eta[0], eta[1])
 
 
 class LinearNegativeBinomial(Poisson):
@@ -104,7 +104,7 @@ class LinearNegativeBinomial(Poisson):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return negative_binomial(eta[0], eta[0] - eta[1])
+        return NegativeBinomialDistribution(eta[0], eta[0] - eta[1])
 
 
 class ZeroInflatedNegativeBinomial(NegativeBinomial):
@@ -127,7 +127,7 @@ class ZeroInflatedNegativeBinomial(NegativeBinomial):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return WithZeros(expit(eta[1]), negative_binomial(eta[0], eta[2]))
+        return WithZeros(expit(eta[1]), NegativeBinomialDistribution(eta[0], eta[2]))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:

@@ -1,18 +1,13 @@
-"""Distributions that SciPy lacks, for residuals and simulation."""
+"""Distributions built from the standard ones, for residuals and simulation."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ._family import Distribution
-
-
-def negative_binomial(log_mean: np.ndarray, log_theta: np.ndarray) -> Any:
-    # Above 1e7 it is the Poisson to seven digits, and SciPy's parameters would lose a small mean to rounding.
-    theta = np.exp(np.minimum(log_theta, np.log(1e7)))
-    return stats.nbinom(theta, theta / (theta + np.exp(log_mean)))
+from ._standard import NegativeBinomialDistribution
 
 
 @dataclass(frozen=True)
@@ -43,7 +38,7 @@ class AboveZero:
 
     def __init__(self, log_mean: np.ndarray, log_theta: np.ndarray) -> None:
         # With a smaller mean the count is 1 all the same, and the chance of it would be lost to rounding.
-        self.whole = negative_binomial(np.maximum(log_mean, np.minimum(log_theta, 0.0) - 14.0), log_theta)
+        self.whole = NegativeBinomialDistribution(np.maximum(log_mean, np.minimum(log_theta, 0.0) - 14.0), log_theta)
         self.share = self.whole.sf(0)
 
     def cdf(self, y: np.ndarray) -> np.ndarray:

@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ._family import Data, Distribution, Family, Predictor, Predictors
+from ._standard import NormalDistribution
 
 
 class Gaussian(Family):
@@ -35,7 +35,7 @@ class Gaussian(Family):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return stats.norm(eta[0], np.exp(eta[1]))
+        return NormalDistribution(eta[0], np.exp(eta[1]))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:

@@ -12,11 +12,11 @@ from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import stats
 from scipy.special import gammaln
 
 from ..io import HOOK_OUTCOMES
 from ._family import Data, Distribution, Family, Monotone, Predictor, Predictors
+from ._standard import BinomialDistribution
 
 SAMPLED = ("baited", "y", "other", "empty")
 SEEN = (*SAMPLED, "no_fish")
@@ -120,7 +120,7 @@ class HookFamily(Family):
     def distribution(cls, eta: np.ndarray, data: Data, outcome: int = 1) -> Distribution:
         """Of the count of one outcome among the sampled hooks."""
         hooks = np.sum([data[name] for name in SEEN], axis=0)
-        return stats.binom(hooks.astype(int), np.exp(cls.log_probabilities(eta, data["soak"])[outcome]))
+        return BinomialDistribution(hooks, np.exp(cls.log_probabilities(eta, data["soak"])[outcome]))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:

@@ -3,10 +3,10 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import stats
 
 from ._family import LOG_MEAN, CatchFamily, Data, Distribution, Predictor, Predictors
 from ._special import log_gamma
+from ._standard import GammaDistribution, LognormalDistribution, NormalDistribution
 
 _LOG_ROOT_2_PI = 0.5 * np.log(2.0 * np.pi)
 _LOG_MEDIAN = LOG_MEAN._replace(name="log_median")
@@ -31,7 +31,7 @@ class Gamma(CatchFamily):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return stats.gamma(np.exp(eta[1]), scale=np.exp(eta[0] - eta[1]))
+        return GammaDistribution(np.exp(eta[1]), np.exp(eta[0] - eta[1]))
 
 
 class Lognormal(CatchFamily):
@@ -67,7 +67,7 @@ class Lognormal(CatchFamily):
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
         centre, log_sd = cls.normal(eta, data)
-        return stats.lognorm(np.exp(log_sd), scale=np.exp(centre))
+        return LognormalDistribution(NormalDistribution(centre, np.exp(log_sd)))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from scipy.special import gammaln
 
 from ._family import LOG_MEAN, Data, Distribution, Family, Predictor, Predictors
+from ._standard import StudentDistribution
 
 _LOG_SCALE = Predictor("log_sigma", "dispersion", "log")
 
@@ -40,7 +40,7 @@ class StudentT(Family):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return stats.t(data["df"], eta[0], np.exp(eta[1]))
+        return StudentDistribution(data["df"], eta[0], np.exp(eta[1]))
 
     @classmethod
     def start(cls, data: Data, offsets: np.ndarray) -> list[Any]:

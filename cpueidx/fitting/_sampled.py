@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..families import Monotone
 from ..formula import Memory, Training
-from ..inference import Mode, Points, Posterior, SampledPrediction, evaluate, r_hat_and_sample_size, sample
+from ..inference import Mode, Points, Posterior, SampledPrediction, evaluate, r_hat_and_sample_size
 from ..terms import FixedPredictor, Limit
 from ._solution import Requests, Solution
 
@@ -75,6 +75,8 @@ class SampledSolution(Sampled):
         if stored:
             self.optimum, self.posterior = self._restore(stored), Posterior(problem, **stored["draws"])
         else:
+            from ..inference import sample  # which imports JAX
+
             self.optimum = self._maximise()
             self.posterior = sample(problem, self.optimum, sampling.chains, sampling.draws, sampling.seed)
         self._means = self.posterior.averaged()

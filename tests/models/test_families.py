@@ -173,3 +173,28 @@ def test_log_gamma_and_its_derivatives_are_scipys():
     rows = differentiate(of_log, x[None], {})
     expected = [special.gammaln(x), special.digamma(x), special.polygamma(1, x)]
     assert_allclose([rows.value, rows.first[0], rows.second[0, 0]], expected, rtol=1e-10, atol=1e-11)
+
+
+def standard_pairs():
+    from cpueidx.families import _standard as ours
+
+    a, b, n = np.array([0.3, 2.0, 40.0]), np.array([5.0, 0.02, 900.0]), np.array([0, 7, 400])
+    return [
+        (ours.NormalDistribution(a, b), stats.norm(a, b)),
+        (ours.LognormalDistribution(ours.NormalDistribution(a, a / 9)), stats.lognorm(a / 9, scale=np.exp(a))),
+        (ours.StudentDistribution(a + 1.5, a, b), stats.t(a + 1.5, a, b)),
+        (ours.GammaDistribution(a, b), stats.gamma(a, scale=b)),
+        (ours.PoissonDistribution(b), stats.poisson(b)),
+        (ours.NegativeBinomialDistribution(np.log(b), np.log(a)), stats.nbinom(a, a / (a + b))),
+        (ours.BinomialDistribution(n, a / (a + b)), stats.binom(n, a / (a + b))),
+        (ours.BetaBinomialDistribution(n, a, b), stats.betabinom(n, a, b)),
+    ]
+
+
+@pytest.mark.parametrize(("ours", "theirs"), standard_pairs(), ids=lambda own: type(own).__name__)
+def test_the_standard_distributions_are_scipys(ours, theirs):
+    for y in np.c_[[-1.0, -1e-9, 0.0, 0.5, 1.0, 6.999, 7.0, 30.0, 1000.0]] * np.ones(3):
+        assert_allclose(ours.cdf(y), theirs.cdf(y), rtol=1e-9)
+        assert_allclose(ours.sf(y), theirs.sf(y), rtol=1e-9, atol=1e-11)
+    assert_allclose([ours.mean(), ours.var()], [theirs.mean(), theirs.var()])
+    assert_allclose(ours.rvs(np.random.default_rng(0)), theirs.rvs(random_state=np.random.default_rng(0)))

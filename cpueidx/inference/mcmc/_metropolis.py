@@ -9,7 +9,6 @@ import logging
 from contextlib import suppress
 
 import numpy as np
-from scipy import stats
 from scipy.special import logsumexp
 
 from ..laplace._laplace import Laplace
@@ -53,6 +52,8 @@ def _proposed(
     point: Laplace, centre: np.ndarray, covariance: np.ndarray, n: int, random: np.random.Generator, label: str
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Some proposals, the logs of their weights, and their log marginal likelihoods."""
+    from scipy import stats
+
     proposal = stats.multivariate_t(np.zeros(len(centre)), df=_DF)
     standard = proposal.rvs(n, random).reshape(n, -1)
     values, found = centre + standard @ np.linalg.cholesky(covariance).T, np.full((2, n), -np.inf)
