@@ -1,6 +1,5 @@
 """Everything that the command prints: tables on standard output, and all else on standard error."""
 
-import gc
 import io
 import logging
 import os
@@ -89,10 +88,9 @@ class Terminal(logging.Handler):
 def speaking() -> Iterator[Terminal]:
     """Route the library's messages to a ``Terminal``, and turn bad input into a message and exit status 2."""
     terminal, logger = Terminal(), logging.getLogger("cpueidx.progress")
-    level, thresholds = logger.level, gc.get_threshold()
+    level = logger.level
     logger.addHandler(terminal)
     logger.setLevel(logging.DEBUG)
-    gc.set_threshold(100_000)  # collecting while the libraries load finds nothing and costs a tenth of a run
     try:
         with holding_messages(terminal.messages), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
@@ -107,7 +105,6 @@ def speaking() -> Iterator[Terminal]:
         terminal.end_progress()
         logger.removeHandler(terminal)
         logger.setLevel(level)
-        gc.set_threshold(*thresholds)
 
 
 def _printable(text: str) -> str:

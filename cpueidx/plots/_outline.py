@@ -38,7 +38,7 @@ def _round_cells(centres: np.ndarray) -> shapely.Geometry:
 def _within(reach: float, points: np.ndarray) -> shapely.Geometry:
     """All that is within reach of a point, by runs of pixels: a union of many thousands of discs is slow."""
     low, high = points.min(axis=0) - reach, points.max(axis=0) + reach
-    side = (high - low).max() / (2 * _PIXELS)
+    side = max((high - low).max() / (2 * _PIXELS), reach / 6)
     x, y = (np.arange(start - side, stop + 2 * side, side) for start, stop in zip(low, high, strict=True))
     pixels = np.stack(np.meshgrid(x[:-1] + side / 2, y[:-1] + side / 2), axis=-1)
     is_near = np.isfinite(KDTree(points).query(pixels, distance_upper_bound=reach)[0])

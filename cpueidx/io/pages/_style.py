@@ -10,6 +10,7 @@ from typing import Any, ParamSpec
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.rcsetup import cycler
@@ -102,6 +103,13 @@ def shortened(text: object, n_max: int = 28) -> str:
 
 
 def to_png(figure: Figure, dpi: int = 130) -> bytes:
-    with styled(), BytesIO() as buffer:
-        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
-        return buffer.getvalue()
+    """``savefig`` would draw the figure twice, and take as long again to compress it."""
+    canvas, own_dpi = figure.canvas, figure.dpi
+    try:
+        with styled(), BytesIO() as buffer:
+            figure.set_dpi(dpi)
+            FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+            return buffer.getvalue()
+    finally:
+        figure.set_canvas(canvas)
+        figure.set_dpi(own_dpi)
