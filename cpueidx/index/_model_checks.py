@@ -184,7 +184,8 @@ def extrapolation(target: Target, series: Series, options: Options) -> Iterator[
             cells = target.of_year(year)
             marked = beyond[cells.places]
             if centres is not None and year in by_year:
-                marked = marked | (KDTree(by_year[year]).query(centres[cells.places])[0] > reach)
+                distances = KDTree(by_year[year]).query(centres[cells.places], distance_upper_bound=1.01 * reach)[0]
+                marked = marked | (distances > reach)
             shares[year] = min(_sum_over(target, cells, marked, options) / estimate, 1.0)
     if not shares:
         return

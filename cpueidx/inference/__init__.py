@@ -7,6 +7,7 @@ from .. import _lazy_exports
 if TYPE_CHECKING:
     from ._batch import Outcome, as_finished, run_batch, workers
     from ._compilation import compiling
+    from ._threads import in_threads, one_thread
     from .bounded._curvature import Curvature
     from .bounded._minimum import Box, Minimum, Objective, minimise
     from .bounded._sampling import sample_within
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from .laplace._optimiser import Optimum, maximise
     from .laplace._prior import ParameterPrior
     from .laplace._problem import Effect, IndependentNormal, Precision, Problem
-    from .linalg._dense import Cholesky, independent_columns, one_thread
+    from .linalg._dense import Cholesky, independent_columns
     from .linalg._design import Block, Coded, Dense, Design, Interpolated, spans
     from .linalg._elimination import Elimination, Pattern
     from .linalg._sparse_cholesky import SparseCholesky

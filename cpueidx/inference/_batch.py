@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 from joblib import Parallel, delayed, parallel_config
 
 from ..io import InputError, Message, holding_messages, remark
-from .linalg._dense import one_thread
+from ._threads import one_thread
 
 _progress = logging.getLogger("cpueidx.progress")
 

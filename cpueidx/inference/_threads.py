@@ -1,12 +1,18 @@
 """Pieces of one calculation on several cores. Results come back in order, so no number depends on the threads."""
 
+import functools
 import os
+import sys
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import TypeVar
+from operator import length_hint
+from typing import TYPE_CHECKING, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,15 +30,12 @@ def n_threads() -> int:
 
 
 def in_threads(
-    function: Callable[[Item], Result], items: Sequence[Item], operations: float, n_bytes: float = 0.0
+    function: Callable[[Item], Result], items: Iterable[Item], operations: float, n_bytes: float = 0.0
 ) -> Iterator[Result]:
     """As ``map``. A typical item takes that many floating-point ``operations``, and that much memory."""
-    if operations < _LEAST_OPERATIONS or len(items) < 2:
-        yield from map(function, items)
-        return
-    cores = n_threads()
-    n_workers = min(cores, len(items), max(2, int(_SPARE_BYTES / (n_bytes + 1.0))))
-    if n_workers == 1:
+    cores = n_threads() if operations >= _LEAST_OPERATIONS else 1
+    n_workers = min(cores, length_hint(items, cores), max(2, int(_SPARE_BYTES / (n_bytes + 1.0))))
+    if n_workers < 2:
         yield from map(function, items)
         return
 
@@ -42,12 +45,13 @@ def in_threads(
 
     pool, started = ThreadPoolExecutor(n_workers), deque[Future[Result]]()
     try:
-        for item in items:
-            started.append(pool.submit(copy_context().run, work, item))
-            if len(started) > 2 * n_workers:
+        with one_thread():
+            for item in items:
+                started.append(pool.submit(copy_context().run, work, item))
+                if len(started) > 2 * n_workers:
+                    yield started.popleft().result()
+            while started:
                 yield started.popleft().result()
-        while started:
-            yield started.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -58,3 +62,26 @@ def _n_cores() -> int:
     from joblib import cpu_count
 
     return cpu_count()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Keep BLAS on one thread: on matrices of this size more threads only spin, and change the rounding."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    cached_property = functools.cached_property
+else:
+
+    class cached_property(functools.cached_property):
+        """Python 3.11's own has one lock for all instances, so threads would take turns at the longest steps."""
+
+        def __get__(self, instance, owner=None):
+            return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))

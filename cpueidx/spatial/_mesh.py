@@ -1,5 +1,6 @@
 """A mesh of triangles, and positions as weighted means of its vertices."""
 
+import threading
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +13,7 @@ MAX_VERTICES = 30_000
 
 _ON_THE_EDGE = 1e-6  # of a triangle's height
 _REMEMBERED = 16
+_LOCATING = threading.Lock()
 
 
 class Located(NamedTuple):
@@ -53,10 +55,11 @@ class Mesh:
     def locate(self, positions: np.ndarray) -> Located:
         """A grid is asked about once for each year, so the latest answers are kept."""
         key = positions.tobytes()
-        found = self._located.pop(key, None) or self._search(positions)
-        self._located[key] = found
-        if len(self._located) > _REMEMBERED:
-            del self._located[next(iter(self._located))]
+        with _LOCATING:
+            found = self._located.pop(key, None) or self._search(positions)
+            self._located[key] = found
+            if len(self._located) > _REMEMBERED:
+                del self._located[next(iter(self._located))]
         return found
 
     @cached_property

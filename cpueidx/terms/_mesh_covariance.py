@@ -133,9 +133,10 @@ class MeshCovariance:
         return self._between(np.nonzero(together), self.space.elements.neighbours)
 
     def precision(self, parameters: np.ndarray) -> Precision:
-        if self._latest is None or self._latest[0] != parameters.tobytes():
-            self._latest = parameters.tobytes(), self._precision(*np.split(parameters, [self.n_spatial]))
-        return self._latest[1]
+        latest = self._latest  # which another thread may replace
+        if latest is None or latest[0] != parameters.tobytes():
+            latest = self._latest = parameters.tobytes(), self._precision(*np.split(parameters, [self.n_spatial]))
+        return latest[1]
 
     def draw(self, parameters: np.ndarray, random: np.random.Generator) -> np.ndarray:
         spatial, temporal = np.split(parameters, [self.n_spatial])

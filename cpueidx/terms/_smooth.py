@@ -62,14 +62,15 @@ class Spline(Numeric):
 
     def wiggles(self, table: pd.DataFrame, copy: int) -> np.ndarray:
         x = self._positions(table)
-        if not np.array_equal(x, self._latest[0]):  # the same rows come for each copy, and a grid's for each year
+        latest, wiggles = self._latest
+        if not np.array_equal(x, latest):  # the same rows come for each copy, and a grid's for each year
             wiggles = (self.basis.wiggles(x) - self._centres[1]) / self._sizes[1]
             if self.kind == "ts":  # the lines are penalised too, a tenth as much as the smoothest wiggle
                 wiggles = np.hstack(
                     [wiggles, (self.basis.lines(x) - self._centres[0]) / self._sizes[0] * self._sizes[2]]
                 )
             self._latest = x, wiggles
-        return self._latest[1] * self._multiplier(table, copy)
+        return wiggles * self._multiplier(table, copy)
 
     def _lines(self, x: np.ndarray) -> np.ndarray:
         """A smooth that multiplies a number is not centred, so it has a constant too."""

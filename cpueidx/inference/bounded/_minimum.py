@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from .._threads import one_thread
 from ..laplace._optimiser import bfgs_update
-from ..linalg._dense import Cholesky, one_thread, ridged_cholesky
+from ..linalg._dense import Cholesky, ridged_cholesky
 
 _progress = logging.getLogger("cpueidx.progress")
 

@@ -1,10 +1,10 @@
 """Splitting a problem into parts that share no latent value, such as years with independent fields."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
+from .._threads import cached_property
 from ..linalg._design import Design, spans
 from ._problem import Effect, Precision, Problem
 from ._sparse_hessian import SparseHessian
@@ -61,8 +61,8 @@ class Component:
         """Roughly, the floating-point operations and the bytes that a mode and its covariance take."""
         if self.is_sparse:
             return 3.0 * self.sparse_hessian.plan.operations, 3.0 * self.sparse_hessian.plan.n_bytes
-        # SciPy's dense routines keep Python's lock, so other threads would only wait.
-        return 0.0, 0.0
+        n_factored = self.n_latent - (self.diagonal_span.stop - self.diagonal_span.start if self.diagonal_span else 0)
+        return 6.0 * n_factored**3, 64.0 * self.n_latent**2
 
     @cached_property
     def distinct_responses(self) -> tuple[np.ndarray, np.ndarray]:

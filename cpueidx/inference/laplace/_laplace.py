@@ -1,11 +1,12 @@
 """The Laplace approximation of a whole problem: the sum over its components."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from .._threads import cached_property, in_threads
 from ._component import Component
 from ._mode import SOLVED, Mode
 from ._nudges import Nudges
@@ -30,14 +31,15 @@ class Laplace:
         self.components, self.parameters, self.prior, self.tolerance = components, parameters, prior, tolerance
         self._nudges: dict[Mode, Nudges] = {}
         self._prior: tuple[float, Any, Any] = prior.derivatives(parameters) if prior else (0.0, 0.0, 0.0)
-        self.modes: list[Mode] = [
-            near.modes[number].moved(parameters[component.parameters], tolerance)
-            if near
-            else (SparseMode if component.is_sparse else Mode)(
-                component, parameters[component.parameters], tolerance=tolerance
-            )
-            for number, component in enumerate(components)
-        ]
+
+        def mode_of(number: int) -> Mode:
+            component = components[number]
+            if near:
+                return near.modes[number].moved(parameters[component.parameters], tolerance)
+            kind = SparseMode if component.is_sparse else Mode
+            return kind(component, parameters[component.parameters], tolerance=tolerance)
+
+        self.modes = self._each(mode_of, range(len(components)))
         self.value = self._prior[0] + sum(mode.value for mode in self.modes)
 
     @property
@@ -54,8 +56,8 @@ class Laplace:
     @cached_property
     def gradient(self) -> np.ndarray:
         result = np.zeros(len(self.parameters))
-        for mode in self.modes:
-            result[mode.component.parameters] += mode.gradient
+        for component, own in zip(self.components, self._each(attrgetter("gradient"), self.modes), strict=True):
+            result[component.parameters] += own
         return result + self._prior[1]
 
     @cached_property
@@ -85,6 +87,10 @@ class Laplace:
         """Join one array for each component, with rows on the last axis, in the problem's row order."""
         order = np.argsort(np.concatenate([component.rows for component in self.components]))
         return np.concatenate(parts, axis=-1)[..., order]
+
+    def _each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """For an item of each component, such as a year."""
+        return list(in_threads(function, items, *max(component.cost for component in self.components)))
 
     def _assemble(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         result = np.zeros((len(self.parameters), len(self.parameters)))

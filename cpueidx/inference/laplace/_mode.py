@@ -14,12 +14,12 @@ The gradient comes from the implicit function theorem, so nothing differentiates
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._threads import cached_property
 from ..linalg._dense import ArrowCholesky, Cholesky
 from ..linalg._design import Design, spans
 from ..rows._derivatives import Derivatives, differentiate, partial_derivatives

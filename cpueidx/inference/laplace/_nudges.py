@@ -6,13 +6,12 @@ and skewness shift. One nudged mode gives all three, so the fit keeps what the i
 
 import logging
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import count
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._threads import in_threads
+from .._threads import cached_property, in_threads
 from ..linalg._dense import ridged_cholesky
 from ._mode import Blocks, Mode
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..linalg._dense import Cholesky, one_thread, ridged_cholesky
+from .._threads import one_thread
+from ..linalg._dense import Cholesky, ridged_cholesky
 from ._component import split
 from ._laplace import Laplace
 from ._mode import SOLVED
@@ -130,7 +131,7 @@ def _follow_collapse(before: Laplace, point: Laplace) -> tuple[Laplace, np.ndarr
     """
     fall, slope = before.parameters - point.parameters, point.gradient
     power = np.log(before.gradient / slope) / fall
-    collapsed = (fall > 0.1) & (np.abs(power - 2.0) < 0.1) & (slope > _VANISHED) & (slope < 0.01)
+    collapsed = (fall > 0.1) & (np.abs(power - 2.0) < 0.5) & (slope > _VANISHED) & (slope < 0.01)
     if collapsed.any():
         with contextlib.suppress(np.linalg.LinAlgError):
             trial = point.moved(np.where(collapsed, 0.5 * np.log(_VANISHED / slope), 0.0))

@@ -1,12 +1,12 @@
 """The Laplace approximation of one component, with a sparse Cholesky factor."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._threads import cached_property
 from ..linalg._design import Design
 from ..linalg._sparse_cholesky import SparseCholesky
 from ._mode import Blocks, HalfTraces, Mode

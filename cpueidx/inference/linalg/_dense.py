@@ -1,12 +1,9 @@
 """Thin LAPACK calls for symmetric positive definite matrices."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from threadpoolctl import ThreadpoolController
 
 _RIDGES = (0.0, *np.logspace(-10, 10, 21))
 
@@ -138,15 +135,3 @@ def independent_columns(gram: np.ndarray, tolerance: float = 1e-11) -> np.ndarra
         scaled = scaled[first + 1 :, first + 1 :] - explained.T @ explained
         columns = columns[first + 1 :]
     return kept
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Keep BLAS on one thread: on matrices of this size more threads only spin, and change the rounding."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield

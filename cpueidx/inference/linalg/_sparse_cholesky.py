@@ -22,7 +22,7 @@ class SparseCholesky:
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         columns = right.reshape(len(right), -1)
-        result = np.zeros_like(columns)
+        result = np.zeros(columns.shape)
         list(self._each(lambda part: part.solve(columns, result), self._parts))
         return result.reshape(right.shape)
 
@@ -82,14 +82,12 @@ class _ArrowFactor:
         """Fill in this part's rows of the result. Columns and copies that are all zero cost nothing on the way down."""
         plan = self.plan
         values, border = right[plan.copies], right[plan.border]
-        is_used = values.any(axis=1)
+        is_used = (values != 0.0).any(axis=1)
         if not len(columns := np.flatnonzero(is_used.any(axis=0) | border.any(axis=0))):
             return
-        values, border, used = (
-            values.take(columns, axis=2),
-            border.take(columns, axis=1),
-            np.flatnonzero(is_used.any(axis=1)),
-        )
+        if len(columns) < right.shape[1]:
+            values, border = values.take(columns, axis=2), border.take(columns, axis=1)
+        used = np.flatnonzero(is_used.any(axis=1))
         copies = slice(used[0], used[-1] + 1) if len(used) else slice(0)
         for front, (root, beside) in zip(plan.fronts, self._blocks, strict=True):
             values[copies, front.own] = own = root[copies].mT @ values[copies, front.own]

@@ -11,10 +11,11 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import logsumexp
 
+from .._threads import one_thread
 from ..laplace._laplace import Laplace
 from ..laplace._optimiser import Optimum
 from ..laplace._problem import Problem
-from ..linalg._dense import one_thread, ridged_cholesky
+from ..linalg._dense import ridged_cholesky
 from ._posterior import Posterior
 
 _progress = logging.getLogger("cpueidx.progress")

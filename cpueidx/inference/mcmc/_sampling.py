@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.linalg import block_diag
 
+from .._threads import one_thread
 from ..laplace._optimiser import Optimum
 from ..laplace._problem import Problem
-from ..linalg._dense import one_thread, ridged_cholesky
+from ..linalg._dense import ridged_cholesky
 from ..linalg._design import Coded, Dense, Design
 from ..rows._derivatives import in_jax
 from ._nuts import run_nuts

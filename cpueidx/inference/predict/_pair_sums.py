@@ -13,11 +13,11 @@ unbiased, and moves an SE by about 1%.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from .._threads import cached_property, in_threads
 from ..laplace._mode import Mode
 from ..laplace._optimiser import Optimum
 from ..linalg._design import compressed_rows, spans
@@ -96,9 +96,10 @@ def extra_covariance(mode: Mode, all_pairs: Sequence[PairSamples | None]) -> np.
     known = [pairs for pairs in all_pairs if pairs]
     places = spans([len(pairs.left.weights) for pairs in known])
     result = np.zeros((places[-1].stop,) * 2)
-    for number, pairs in enumerate(known):
-        if not len(pairs.left.numbers):
-            continue
+
+    def fill_in(number: int) -> None:
+        """The blocks between one request's totals and those of the requests from it on."""
+        pairs = known[number]
         left = pairs.left.take(slice(None))  # a copy, so that what it works out is not kept
         design = left.design
         across = mode.times_covariance(design.T if isinstance(design, np.ndarray) else design.T.toarray("C"))
@@ -109,6 +110,10 @@ def extra_covariance(mode: Mode, all_pairs: Sequence[PairSamples | None]) -> np.
                 result[places[number], place], result[place, places[number]] = block.T, block
                 if other is pairs:
                     result[place, place] = 0.5 * (block + block.T)
+
+    numbers = [number for number, pairs in enumerate(known) if len(pairs.left.numbers)]
+    n_values = mode.component.n_latent * max(len(pairs.left.numbers) for pairs in known)
+    list(in_threads(fill_in, numbers, 500.0 * n_values, 24.0 * n_values))
     return _without_negative_variance(result)
 
 
@@ -125,8 +130,10 @@ def _paired(left: _Sample, across: np.ndarray, right: _Sample, with_remainder: b
             if second.projection.remainder and second.projection.remainder.is_shared:
                 between = second.projection.remainder.covariance(first.projection.remainder)
                 c = c + between * np.outer(own.directions[second.predictor], left.directions[second.predictor])
-        b = np.outer(_off_zero(own.curvatures), _off_zero(left.curvatures))
-        result += own.weights @ (np.expm1(c * b) / b - c_linear) @ left.weights.T
+        down, along = _off_zero(own.curvatures), _off_zero(left.curvatures)
+        terms = c * along
+        np.expm1(np.multiply(terms, down[:, None], out=terms), out=terms)
+        result += (own.weights / down) @ terms @ (left.weights / along).T - own.weights @ c_linear @ left.weights.T
     return result
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import combinations_with_replacement, product
 from typing import Any, Protocol
 
 import numpy as np
 
+from .._threads import cached_property
 from ..laplace._mode import Mode
 from ..laplace._optimiser import Optimum
 from ..laplace._problem import Effect

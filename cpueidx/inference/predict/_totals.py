@@ -1,15 +1,16 @@
 """Weighted totals of functions over many points, with their covariance, in time linear in the points."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 
+from .._threads import in_threads, one_thread
 from ..laplace._mode import Mode
 from ..laplace._optimiser import Optimum
-from ..linalg._dense import one_thread
 from ..linalg._design import spans
 from ..rows._derivatives import Derivatives, RowFunction
 from ._pair_sums import PairSamples, extra_covariance
@@ -21,6 +22,7 @@ Locator = Callable[[np.ndarray], Points]
 """Builds the points with the given numbers. Neighbouring numbers should be near each other in space."""
 
 _DENSE_CHUNK, _SPARSE_CHUNK = 1024, 16_384
+_OPERATIONS_A_POINT = 4e4
 
 
 @dataclass(frozen=True)
@@ -49,19 +51,26 @@ def weighted_totals(optimum: Optimum, requests: Iterable[Request], correction: s
     with ``mean`` to second order. A total that is not a number spoils only its own row and column.
     """
     with one_thread():
-        sums = [_Sums(optimum, request, correction) for request in requests]
+        first = next(requests := iter(requests))
+        operations = _OPERATIONS_A_POINT * first.weights.shape[1] * optimum.point.has_latent_values
+        sums = list(in_threads(lambda own: _Sums(optimum, own, correction), chain([first], requests), operations, 1e8))
         places = spans([len(own.estimates) for own in sums])
         estimates = np.concatenate([own.estimates for own in sums])
         jacobian = np.concatenate([own.by_parameters for own in sums])
         covariance, ratios = np.zeros((len(estimates),) * 2), np.ones(len(estimates))
-        for mode in optimum.point.modes:
-            if members := [n for n, own in enumerate(sums) if own.mode is mode and np.isfinite(own.estimates).any()]:
-                rows = np.r_[tuple(places[n] for n in members)]
-                by_parameters, given_parameters, shift = _through_latent_values(mode, [sums[n] for n in members])
-                jacobian[np.ix_(rows, mode.component.parameters)] += by_parameters
-                covariance[np.ix_(rows, rows)] = given_parameters
-                # A total that epsilon corrects keeps the relative error of the uncorrected one.
-                ratios[rows] += shift / np.where(estimates[rows] == 0, 1.0, estimates[rows])
+        members: dict[Mode, list[int]] = defaultdict(list)
+        for number, own in enumerate(sums):
+            if own.mode and np.isfinite(own.estimates).any():
+                members[own.mode].append(number)
+        found = in_threads(
+            lambda mode: _through_latent_values(mode, [sums[n] for n in members[mode]]), members, operations
+        )
+        for mode, (by_parameters, given_parameters, shift) in zip(members, found, strict=True):
+            rows = np.r_[tuple(places[n] for n in members[mode])]
+            jacobian[np.ix_(rows, mode.component.parameters)] += by_parameters
+            covariance[np.ix_(rows, rows)] = given_parameters
+            # A total that epsilon corrects keeps the relative error of the uncorrected one.
+            ratios[rows] += shift / np.where(estimates[rows] == 0, 1.0, estimates[rows])
         covariance += jacobian @ optimum.covariance @ jacobian.T
         unknown = np.where(np.isfinite(estimates), 1.0, np.nan)
         return estimates * ratios, covariance * np.outer(ratios * unknown, ratios * unknown)
