@@ -98,6 +98,9 @@ def speaking() -> Iterator[Terminal]:
     except (InputError, SpatialError) as error:
         terminal.say(f"Error: {error.args[0]}")
         raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        terminal.say("Interrupted.")
+        raise typer.Exit(130) from None
     except MemoryError:
         terminal.say("Error: there is not enough memory. Use fewer levels, cells or draws.")
         raise typer.Exit(2) from None

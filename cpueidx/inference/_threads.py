@@ -5,11 +5,12 @@ import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from operator import length_hint
+from threading import Event
 from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -21,6 +22,7 @@ _LEAST_OPERATIONS = 2e8  # with less arithmetic than this in a piece, threads mo
 _SPARE_BYTES = 1e9  # for the pieces that are under way at once
 
 _share_of_cores: ContextVar[int | None] = ContextVar("share_of_cores", default=None)
+_abandoned: ContextVar[tuple[Event, ...]] = ContextVar("abandoned", default=())
 
 
 def n_threads() -> int:
@@ -32,7 +34,12 @@ def n_threads() -> int:
 def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], operations: float, n_bytes: float = 0.0
 ) -> Iterator[Result]:
-    """As ``map``. A typical item takes that many floating-point ``operations``, and that much memory."""
+    """As ``map``. A typical item takes that many floating-point ``operations``, and that much memory.
+
+    After an error or Ctrl-C, work that is under way ends at its own next call here, as each factor makes one.
+    """
+    if any(event.is_set() for event in _abandoned.get()):
+        raise CancelledError
     cores = n_threads() if operations >= _LEAST_OPERATIONS else 1
     n_workers = min(cores, length_hint(items, cores), max(2, int(_SPARE_BYTES / (n_bytes + 1.0))))
     if n_workers < 2:
@@ -41,19 +48,21 @@ def in_threads(
 
     def work(item: Item) -> Result:
         _share_of_cores.set(cores // n_workers)
+        _abandoned.set((*_abandoned.get(), abandoned))
         return function(item)
 
-    pool, started = ThreadPoolExecutor(n_workers), deque[Future[Result]]()
-    try:
-        with one_thread():
+    pool, started, abandoned = ThreadPoolExecutor(n_workers), deque[Future[Result]](), Event()
+    with one_thread():
+        try:
             for item in items:
                 started.append(pool.submit(copy_context().run, work, item))
                 if len(started) > 2 * n_workers:
                     yield started.popleft().result()
             while started:
                 yield started.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+        finally:
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)
 
 
 @cache
