@@ -30,6 +30,7 @@ from ..models import (
     JointCPUE,
     choose,
     has_only_catches,
+    load,
     named_model,
     needs_whole_domain,
 )
@@ -99,6 +100,8 @@ def _fitted(sets: pd.DataFrame, for_fields: dict[str, Any], settings: Settings) 
         raise InputError("--criterion and --keep need --select forward or --select backward.")
     if settings.source_model and not settings.source:
         raise InputError("--source-model needs --source COLUMN.")
+    if settings.start_from and (settings.select or not (settings.model or settings.source)):
+        raise InputError("--start-from is for one named model. Give the --model of that fit, and no --select.")
     is_mixed = (
         not settings.source
         and len(settings.survey or ()) > 1
@@ -112,7 +115,7 @@ def _fitted(sets: pd.DataFrame, for_fields: dict[str, Any], settings: Settings) 
     if is_mixed and "mixed_detail" in estimator.get_params():
         estimator.set_params(mixed_detail=True)
     if not settings.select:
-        return estimator.fit(sets), {}
+        return estimator.fit(sets, start_from=load(settings.start_from) if settings.start_from else None), {}
     criterion = settings.criterion or ("dic" if settings.bayes else "aic")
     selection = select_terms(estimator, sets, direction=settings.select, criterion=criterion, keep=settings.keep or ())
     show("Selection", selection.table.drop(columns="formula"))

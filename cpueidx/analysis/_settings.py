@@ -54,6 +54,7 @@ class Settings:
     time_step: str | None = _reader("The index's period. Default: year.", "year|quarter|month")
     year_start: str | None = _reader("The first month of a fishing year.", "MONTH")
     fit: Path | None = _setting("A saved fit, or its folder, to use in place of --survey without refitting.", "FILE")
+    start_from: Path | None = _fit("A saved fit, or its folder, whose estimates the search starts from.", "FILE")
     column: list[str] | None = _reader(
         "Name a column whose header is not recognised, as in catch=n_kept. Repeatable.", "ROLE=NAME"
     )
@@ -182,7 +183,9 @@ class Settings:
     def input_files(self) -> list[Path]:
         values = [getattr(self, f.name) for f in fields(self)]
         paths = [path for value in values for path in _items(value, list | tuple) if isinstance(path, Path)]
-        return [path / "model.cpueidx" if path == self.fit and path.is_dir() else path for path in paths]
+        return [
+            path / "model.cpueidx" if path in (self.fit, self.start_from) and path.is_dir() else path for path in paths
+        ]
 
     def command(self) -> str:
         """The command that runs this analysis."""

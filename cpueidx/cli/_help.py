@@ -40,7 +40,9 @@ INDEX = grouped(
         "Most analyses need only these": "survey out grid boundary strata model formula column",
         "Choosing the sets and the catch": f"{_JOINING} subset min_hooks time_step year_start",
         "Reading files": _READING,
-        "The model": "zero_formula dispersion_formula link df weights cv process_error reml per_year forecast fit",
+        "The model": (
+            "zero_formula dispersion_formula link df weights cv process_error reml per_year forecast fit start_from"
+        ),
         "Spatial fields": (
             "field time_field mesh mesh_cutoff mesh_spacing anisotropy shared_anisotropy barrier smoothness set_noise "
             "crs"

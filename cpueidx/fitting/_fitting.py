@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..formula import ONE, Memory, grouping, slopes
-from ..io import InputError, announce, every_period, step_numbers, time_step_of
+from ..inference import in_threads
+from ..io import InputError, Message, announce, every_period, holding_messages, say, step_numbers, time_step_of
 from ..terms import Rows, Space, kind_of, links_years
 from ._checks import failure_note, fit_checks
 from ._findings import report_gaps, report_limits, report_weights
@@ -27,8 +28,14 @@ from ._solution import Solution
 _progress = logging.getLogger("cpueidx.progress")
 
 
-def fit_model(model: Model, observed: Observed, per_year: bool, stored: Sequence[Mapping[str, Any]] = ()) -> Fit:
-    """``stored`` has each solution's earlier ``state``, if the fit is only to be restored."""
+def fit_model(
+    model: Model,
+    observed: Observed,
+    per_year: bool,
+    stored: Sequence[Mapping[str, Any]] = (),
+    earlier: Fit | None = None,
+) -> Fit:
+    """``stored`` has each solution's ``state``, if the fit is only to be restored. ``earlier`` is a start."""
     rows, mesh, years = Rows(observed.sets), None, observed.years
     if model.fields:
         observed = replace(observed, known_coordinates=observed.coordinates)
@@ -38,14 +45,26 @@ def fit_model(model: Model, observed: Observed, per_year: bool, stored: Sequence
         years = every_period([*years, *_forecast(model, years[-1])])
     space, kind = Space(mesh) if mesh else None, _kind_of_solution(model)
 
-    solutions, checks = [], []
-    notes = [(year, note) for year, own in observed.lost_years.items() for note in own]
-    for number, own_years in enumerate([[year] for year in years] if per_year else [years]):
-        _progress.info("Fitting %s", own_years[0] if per_year else "all years together")
-        own: Any = np.flatnonzero(observed.set_years == own_years[0]) if per_year else slice(None)
+    periods = [[year] for year in years] if per_year else [years]
+
+    def solution_of(number: int) -> tuple[Solution, list[Message]]:
+        year = periods[number][0]
+        _progress.info("Fitting %s", year if per_year else "all years together")
+        own: Any = np.flatnonzero(observed.set_years == year) if per_year else slice(None)
         data = {name: values[own] for name, values in observed.data.items()}
         build = partial(kind, rows=rows.take(own), data=data, weights=observed.weights[own], space=space, years=years)
-        solutions.append(solution := _solved(build, model, stored[number] if stored else None))
+        start = earlier.solution_of(year if year in earlier.years else earlier.years[-1]) if earlier else None
+        with holding_messages() as messages:
+            return _solved(build, model, stored[number] if stored else None, start), messages
+
+    n_exact = len(model.fields) * len(rows) / len(periods) * (not mesh and not model.sampling)
+    solved = in_threads(solution_of, range(len(periods)), 6.0 * n_exact**3, 64.0 * n_exact**2)
+    solutions, checks = [], []
+    notes = [(year, note) for year, own in observed.lost_years.items() for note in own]
+    for own_years, (solution, messages) in zip(periods, solved, strict=True):
+        solutions.append(solution)
+        for message in messages:
+            say(message)
         notes += report_limits(solution, own_years, f"In {own_years[0]}: " if per_year else "")
         for check in fit_checks(solution):
             checks.append(announce(check._replace(check=f"{check.check} in {own_years[0]}") if per_year else check))
@@ -79,11 +98,13 @@ def _kind_of_solution(model: Model) -> type[Solution]:
     return SampledSolution if are_simple and not has_others else MarginalSolution
 
 
-def _solved(build: Callable[..., Solution], model: Model, stored: Mapping[str, Any] | None) -> Solution:
+def _solved(
+    build: Callable[..., Solution], model: Model, stored: Mapping[str, Any] | None, earlier: Solution | None
+) -> Solution:
     if stored:
         model = model.simplified(**stored["simplification"]) if "simplification" in stored else model
         return build(model, memory=Memory(stored.get("memory", {}))).estimate(stored)
-    solution = build(model, memory=Memory()).estimate()
+    solution = build(model, memory=Memory()).estimate(earlier=earlier)
     while not model.sampling and (changed := simpler(solution)):
         solution = build(changed, memory=solution.training.memory).estimate()
     return solution

@@ -1,7 +1,9 @@
 """A model put to the engine for some sets, and the estimates that come back."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -41,6 +43,7 @@ from ..terms import (
 from ._model import Model
 from ._priors import joint_prior
 
+_FIRM_VARIANCE = 1.0
 _FOUND = ("covariance", "flat", "positive_definite", "decrement", "n_steps")
 Requests = Callable[["Solution"], Iterable[Request]]
 """The totals wanted, at points that a solution locates with its own parameters."""
@@ -91,8 +94,9 @@ class Solution:
         self.constant = float(weights @ self.family.constant(data))
         self.n_parameters = int((~self.is_fixed).sum()) + sum(p.n_infinite for p in self.predictors)
 
-    def estimate(self, stored: Mapping[str, Any] | None = None) -> Self:
-        """With ``stored``, an earlier ``state``, nothing is searched for."""
+    def estimate(self, stored: Mapping[str, Any] | None = None, earlier: "Solution | None" = None) -> Self:
+        """With ``stored``, a ``state``, nothing is searched for. Otherwise the search starts near any ``earlier``."""
+        self._nearby = earlier._starts_for(self) if earlier else {}
         if stored and stored["names"] != self.names:
             raise ValueError("its parameters are not those of its formulas")
         self._estimate(stored)
@@ -281,6 +285,19 @@ class Solution:
             point = Laplace(split(self.problem), stored["parameters"], self.problem.prior)
         return Optimum(point, self.problem.spans, **{name: stored[name] for name in _FOUND})
 
+    def _starts_for(self, other: "Solution") -> dict[str, float]:
+        """The estimates that are firm. An SD that had collapsed would hold a new search at zero.
+
+        Coefficients change their meaning with the other terms.
+        """
+        variances = self.optimum.covariance.diagonal()
+        is_firm = (variances > 0) & (variances < _FIRM_VARIANCE) & self.optimum.converged
+        ours, theirs = ({*own.names[: own.problem.n_coefficients]} for own in (self, other))
+        is_alike = self.family is other.family and self.model.formulas == other.model.formulas
+        if not (is_alike and (ours <= theirs or theirs <= ours)):
+            is_firm[: self.problem.n_coefficients] = False
+        return dict(compress(zip(self.names, self.optimum.point.parameters, strict=True), is_firm))
+
     def _maximise(self) -> Optimum:
         problem, values = self.problem, self.model.fixed
         guesses = self.first_guesses
@@ -296,6 +313,12 @@ class Solution:
             is_fixed = self.is_fixed.copy()
             for term in self._flat_terms:
                 is_fixed[self._places_of_flat(term)] = True
+            nearby = np.array([self._nearby.get(name, own) for name, own in zip(self.names, start, strict=True)])
+            if problem.effects and self._nearby:
+                with suppress(np.linalg.LinAlgError):
+                    found = maximise(problem, np.where(is_fixed, start, nearby), is_fixed)
+                    if found.converged and found.positive_definite:
+                        return found
             return maximise(problem, start, is_fixed)
         except np.linalg.LinAlgError:
             raise InputError(

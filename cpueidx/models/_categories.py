@@ -346,7 +346,7 @@ def _shared_field_parameters(estimators: Mapping[str, IndexEstimator]) -> dict[s
 def _with_fixed(estimator: IndexEstimator, fixed: Mapping[str, float]) -> IndexEstimator:
     """Fitted again to the same sets."""
     fit = estimator._fitted()
-    estimator._learn(replace(fit.model, fixed={**fit.model.fixed, **fixed}), fit, None)
+    estimator._learn(replace(fit.model, fixed={**fit.model.fixed, **fixed}), fit, None, fit)
     estimator._fit = replace(estimator._fitted(), without_domain=fit.without_domain)
     return estimator
 

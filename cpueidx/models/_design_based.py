@@ -77,7 +77,7 @@ class DesignBased(IndexEstimator):
     def _measure(self, model: Model, sets: pd.DataFrame) -> Measure:
         return self._reader._measure(model, sets)
 
-    def _learn(self, model: Model, observed: Observed, stored: Any) -> None:
+    def _learn(self, model: Model, observed: Observed, stored: Any, earlier: Any) -> None:
         self._fit = observed
         self.parameters_ = pd.DataFrame({"name": [], "estimate": [], "se": []})
         self._publish_checks([])

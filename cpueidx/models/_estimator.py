@@ -104,7 +104,9 @@ class IndexEstimator(PlottedEstimator):
     crs: str | None
     per_year: bool = False
 
-    def fit(self, X: pd.DataFrame, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: pd.DataFrame, y: Any = None, sample_weight: Any = None, *, start_from: "IndexEstimator | None" = None
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -115,12 +117,18 @@ class IndexEstimator(PlottedEstimator):
             Stands in for the response's column. Hook models read all their outcomes from ``X``.
         sample_weight : array, optional
             Multiplies each set's log-likelihood: a weight of 2 counts the set twice.
+        start_from : estimator, optional
+            An earlier fit of a like model, such as last year's. The search starts from its estimates, and so is
+            shorter. If it does not converge, it starts again from the usual place.
 
         Returns
         -------
         self
         """
-        return self._fit_sets(self._with_response(as_sets(X), y), sample_weight)
+        if not isinstance(start_from, IndexEstimator | None):
+            raise InputError(f"--start-from is a {type(start_from).__name__}, but must be one fitted model of sets.")
+        earlier = start_from and start_from._observed()
+        return self._fit_sets(self._with_response(as_sets(X), y), sample_weight, earlier=earlier)
 
     def predict(self, X: pd.DataFrame, return_std: bool = False, *, bias_correction: str = "none") -> Any:
         """The model's mean at each row, in the unit of its index.
@@ -389,6 +397,7 @@ class IndexEstimator(PlottedEstimator):
         sample_weight: Any,
         also_needed: Sequence[str] = (),
         stored: Mapping[str, Any] | None = None,
+        earlier: Observed | None = None,
     ) -> Self:
         model = self._specify(sets)
         if stored is None:
@@ -417,16 +426,20 @@ class IndexEstimator(PlottedEstimator):
             model,
             Observed(measure, used, data, weights[screen.kept], *columns, self.crs, screen.year_notes, known),
             stored,
+            earlier,
         )
         self._given, self._arguments = given, self.get_params()
         self._needed, self._sample_weight = needed, sample_weight
         self._used, self.left_out_, self.n_sets_ = screen.kept, screen.record(), len(used)
         return self
 
-    def _learn(self, model: Model, observed: Observed, stored: Mapping[str, Any] | None) -> None:
+    def _learn(
+        self, model: Model, observed: Observed, stored: Mapping[str, Any] | None, earlier: Observed | None
+    ) -> None:
         if stored and not (stored["models"] and all(stored["models"])):
             raise ValueError("it holds no estimates")
-        fit = fit_model(model, observed, self.per_year, stored["models"] if stored else ())
+        start = earlier if isinstance(earlier, Fit) else None
+        fit = fit_model(model, observed, self.per_year, stored["models"] if stored else (), start)
         self._fit: Observed = replace(fit, without_domain=stored.get("without_domain")) if stored else fit
         self._publish(fit)
 
@@ -466,7 +479,7 @@ class IndexEstimator(PlottedEstimator):
         """A copy with changed arguments, fitted to some of the same sets."""
         fit, weights = self._observed(), self._sample_weight[self._used]
         sets = fit.coordinates.settled(fit.sets) if fit.has_field else fit.sets
-        return self._unfitted_copy(**changes).fit(sets.iloc[kept], None, weights[kept])
+        return self._unfitted_copy(**changes).fit(sets.iloc[kept], None, weights[kept], start_from=self)
 
     def _unfitted_copy(self, **changes: Any) -> Self:
         """A default formula or mesh is not chosen again."""

@@ -142,7 +142,8 @@ class _OfSets:
     def refitted(self, sample: Sample) -> Any:
         fit = self._fit
         changes = {"crs": fit.coordinates.plane.crs} if fit.has_field and not fit.coordinates.reads_xy else {}
-        return self._index_of(self._model._unfitted_copy(**changes).fit(sample.sets, None, sample.sets[_WEIGHT]))
+        copy = self._model._unfitted_copy(**changes)
+        return self._index_of(copy.fit(sample.sets, None, sample.sets[_WEIGHT], start_from=self._model))
 
     def _index_of(self, model: Any) -> Any:
         """Every refit holds its covariates where the first fit did."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..linalg._design import Design
-from ..linalg._elimination import Elimination, Labels, Pattern
+from ..linalg._elimination import Labels, Pattern, shared_plan
 from ._problem import SparseDistribution
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class SparseHessian:
         }
         self.times = np.where(pattern.rows == pattern.columns, 1.0, 2.0)
         """How often each value stands in the whole matrix."""
-        self.plan = Elimination(pattern, _labels(component, distributions))
+        self.plan = shared_plan(pattern, _labels(component, distributions))
 
 
 def _meet_in_space(component: "Component", a: int, b: int) -> bool:

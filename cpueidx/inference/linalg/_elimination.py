@@ -6,7 +6,9 @@ dense. Any other matrix is one copy with no border.
 """
 
 from dataclasses import dataclass, field
+from hashlib import sha256
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -87,6 +89,17 @@ class Elimination:
             )
         self.operations = sum(part.operations for part in self.parts)
         self.n_bytes = sum(part.n_bytes for part in self.parts)
+
+
+_IN_USE = WeakValueDictionary[bytes, Elimination]()
+
+
+def shared_plan(pattern: Pattern, labels: Labels) -> Elimination:
+    """That of any living matrix of the same form, such as another year's, or that of the fit before a refit."""
+    periods = np.unique(np.r_[-1, labels.periods], return_inverse=True)[1]  # only their order matters
+    key = sha256(np.concatenate([pattern.keys, labels.parts, labels.sites, periods, [pattern.size]]).data).digest()
+    plan = _IN_USE[key] = _IN_USE.get(key) or Elimination(pattern, labels)
+    return plan
 
 
 class Arrow:
