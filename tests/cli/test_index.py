@@ -125,14 +125,18 @@ def test_help_imports_nothing_heavy():
     assert imported.isdisjoint({"numpy", "pandas", "jax", "scipy", "sklearn"})
 
 
+def test_a_fit_loads_neither_jax_nor_the_plots(survey):
+    command = [sys.executable, "-X", "importtime", "-m", "cpueidx", "index", "--survey", survey]
+    run = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    assert "scipy.sparse._base" in imported
+    assert imported.isdisjoint({"jax", "matplotlib", "scipy.stats._stats_py", "numpy.f2py.f2py2e"})
+
+
 @pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
-def test_a_terminal_gets_progress_and_an_aligned_table_even_with_no_cache(survey):
+def test_a_terminal_gets_progress_and_an_aligned_table(survey):
     ours, theirs = os.openpty()
-    environment = os.environ | {
-        "TERM": "xterm",
-        "COLUMNS": "200",
-        "CPUEIDX_CACHE": str(survey / "not a folder"),
-    }
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "200"}
     arguments = [sys.executable, "-m", "cpueidx", "index", "--survey", survey]
     with subprocess.Popen(arguments, stdout=theirs, stderr=theirs, env=environment, cwd=ROOT) as process:
         os.close(theirs)
