@@ -52,7 +52,6 @@ def beside_tmb(sets, scratch):
             )
         for name, flags in COMMANDS.items():
             row[f"whole command, {name}"] = r_whole, *run([*COMMAND, *flags])[:2]
-        row["whole command, mem1, nothing cached"] = r_whole, *run(COMMAND, CPUEIDX_CACHE="")[:2]
         rounds.append(row)
     medians = {name: np.median([row[name] for row in rounds], axis=0) for name in rounds[0]}
     table = pd.DataFrame(medians, index=["R, s", "cpueidx, s", "peak MB"]).T

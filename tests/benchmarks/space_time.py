@@ -32,7 +32,7 @@ def one_round(name, build):
         "case": name,
         "TMB, s": theirs["fit_cpu_seconds"] + theirs["index_cpu_seconds"],
         "cpueidx, s": warm_seconds(lambda: work("epsilon"), 3),
-        "with the default correction, s": warm_seconds(lambda: work("mean"), 1),
+        "with the default correction, s": warm_seconds(lambda: work("mean"), 3),
     }
 
 
@@ -41,4 +41,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         rounds = [one_round(name, os.environ.get("SPDE_BUILD", scratch)) for _ in range(ROUNDS) for name in CASES]
     table = pd.DataFrame(rounds).groupby("case", sort=False).median()
-    print(table.assign(ratio=table["TMB, s"] / table["cpueidx, s"]).round(2).to_string())
+    ratios = table.iloc[:, 1:].rdiv(table["TMB, s"], axis=0).set_axis(["ratio", "ratio with the default"], axis=1)
+    print(table.join(ratios).round(2).to_string())
