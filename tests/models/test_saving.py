@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpueidx
 from cpueidx import InputError, load
-from cpueidx.fitting import _meshes, _sampled, _solution
+from cpueidx.fitting import _meshes, _solution
 from cpueidx.fitting._coordinates import Coordinates
 from cpueidx.formula._variables import Polynomial
 from cpueidx.terms._cubic import CubicBasis
@@ -46,7 +46,7 @@ def test_a_loaded_fit_predicts_and_aggregates_on_a_new_grid_without_refitting(na
     model, sets = CASES[name]
     model.fit(sets).save(tmp_path / "fit.cpueidx")
     monkeypatch.delattr(_solution, "maximise")
-    monkeypatch.delattr(_sampled, "sample")
+    monkeypatch.delattr("cpueidx.inference.mcmc._sampling.sample")
 
     loaded = load(tmp_path / "fit.cpueidx")
 
