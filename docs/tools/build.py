@@ -39,7 +39,7 @@ def navigation(readme: str) -> str:
 
 def command_sections(command: Any, parent: Any = None, name: str = "cpueidx") -> Iterator[str]:
     """Each command's help, exactly as ``--help`` gives it."""
-    context = command.context_class(command, info_name=name, parent=parent, terminal_width=100)
+    context = command.context_class(command, info_name=name, parent=parent, terminal_width=96)
     if not hasattr(command, "commands"):
         yield f"\n## {context.command_path}\n\n```text\n{command.get_help(context)}\n```\n"
     for child_name, child in getattr(command, "commands", {}).items():
@@ -80,6 +80,7 @@ def write_sources(folder: Path) -> None:
     texts |= {f"docs/api/{name}": text for name, text in python_pages().items()}
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        text = text.replace("```text stderr\n", "```{code-block} text\n:class: messages\n\n")
         (folder / name).write_text(text.replace("](../README.md", "](../index.md"), encoding="utf-8")
     shutil.copytree(ROOT / "docs/figures", folder / "docs/figures")
     shutil.copy(ROOT / "LICENSE", folder)

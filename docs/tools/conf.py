@@ -18,6 +18,7 @@ autodoc_default_options = {"members": True, "inherited-members": True}
 autodoc_typehints = "none"  # the docstrings give the types
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # it would repeat an entry that several arguments share
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
