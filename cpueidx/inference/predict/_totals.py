@@ -82,7 +82,7 @@ def _through_latent_values(mode: Mode, sums: Sequence["_Sums"]) -> tuple[np.ndar
     by_parameters, covariance = slopes @ mode.sensitivity, slopes @ mode.times_covariance(slopes.T.copy())
     if correction == "mean":
         matrices = [list(blocks.values()) for own in sums for blocks in own.by_covariance]
-        if sums[0].optimum.covariance.any():  # it is zero within one draw of the parameters
+        if np.nan_to_num(sums[0].optimum.covariance).any():  # zero within one draw, and unknown if the fit failed
             by_parameters += sums[0].optimum.point.nudges(mode).correction_gradients(slopes, matrices)
     if correction != "none":
         covariance += extra_covariance(mode, [own.pairs for own in sums])
