@@ -20,7 +20,6 @@ from ..families import HookCatch
 from ..fitting import Fit, Stations, default_response
 from ..formula import Formula, Node
 from ..index import Index, annual_index, beside_design, is_evenly_sampled, is_of_place
-from ..inference import in_threads
 from ..io import (
     InputError,
     Message,
@@ -153,17 +152,12 @@ def _best_with_fields(
     # A field takes over from areas and strata, which a grid then need not carry.
     places = {name for name, column in fit.model.columns.items() if is_of_place(fit, column)}
     formula = formula.with_terms([term for term in formula.terms if places.isdisjoint(term[0].names())])
-    candidates = [
-        plain.with_formula(f"{plain.title}, with {title}", replace(formula, fields=fields))
-        for title, fields in _fields(fit).items()
-    ]
-
-    def attempt(candidate: _Candidate) -> _Candidate | None:
+    tried = []
+    for title, fields in _fields(fit).items():
         with suppress(InputError, SpatialError):  # as when the stations are too few, or in a line
-            return candidate.fitted(sets)
-        return None
-
-    tried = list(filter(None, in_threads(attempt, candidates, np.inf)))
+            tried.append(
+                plain.with_formula(f"{plain.title}, with {title}", replace(formula, fields=fields)).fitted(sets)
+            )
     tried = sorted((own for own in tried if not own.fault or at_any_cost), key=lambda own: own.estimator.aic_)
     if not tried:
         return None, "No field could be fitted"

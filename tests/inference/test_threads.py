@@ -24,7 +24,6 @@ FITS = {
     ).fit(TRAWL),
     "exact yearly fields": lambda: cpueidx.HookCompetition().fit(hook_survey()),
     "each year alone": lambda: cpueidx.HookCompetition(per_year=True).fit(hook_survey()),
-    "candidate models": lambda: cpueidx.choose_model(TRAWL.iloc[::2]),
 }
 
 
