@@ -27,7 +27,7 @@ def simpler(solution: Solution) -> Model | None:
     has_failed = not (solution.optimum.converged and solution.optimum.positive_definite)
     fields = [term for term in solution.terms if isinstance(term, Field) and _free(model, term, "sd")]
 
-    for term in (term for term in solution.terms if not isinstance(term, Field)):
+    for term in (term for term in solution.terms if has_failed or not isinstance(term, Field)):
         for name in _free(model, term, "correlation"):
             if abs(value := estimates.values[name]) > _PERFECT:
                 reason = f"it ran to {np.sign(value):+.0f}, and is fixed just short of that. A simpler term would do."
