@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -186,4 +186,6 @@ class Fit(Observed):
 def _locator(solution: Solution, rows: Rows, predictors: Sequence[int], without: Collection[str]) -> Locator:
     codings = solution.code(rows.table, predictors)
     terms = [p for p in solution.terms if p.predictor in predictors and p.scope not in without]
+    read = rows.table.columns.isin(["year", *solution.model.covariates])
+    rows = replace(rows, table=rows.table.loc[:, read])  # a grid's other columns would be cut up for every chunk
     return lambda chunk: solution.points(rows.take(chunk) if terms else rows, [c.take(chunk) for c in codings], terms)

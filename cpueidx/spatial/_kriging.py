@@ -11,7 +11,7 @@ from ._matern import correlation, log_distances
 # Added to the diagonal, so that a smooth field at sites metres apart can still be factored.
 # It moves a log-likelihood by about 1e-6.
 _JITTER = 1e-8
-_PAIRS_AT_ONCE = 12_000
+_PAIRS_AT_ONCE = 24_000
 
 
 class Sites:
