@@ -19,7 +19,7 @@ from ._strata import has_strata
 from ._table import Series
 from ._target import Cells, Target, offset_columns
 
-_N_REPLICATES, _MAX_DRAWS = 199, 400_000
+_N_REPLICATES, _REPLICATES_AT_ONCE, _MAX_DRAWS = 199, 40, 400_000
 _TOTAL_MATTERS, _LARGEST_MATTER = 1.2, 0.1
 _LEVEL_MATTERS, _ABSURD_RATIO = 1.25, 4.0
 _UNSAMPLED_MATTERS, _MAX_UNSAMPLED = 0.25, 1000
@@ -36,18 +36,28 @@ def catches(fit: Fit) -> Iterator[Finding]:
     n_replicates, n_largest = int(np.clip(_MAX_DRAWS // n_sets, 5, _N_REPLICATES)), max(3, n_sets // 100)
     order = np.lexsort([*fit.data.values(), fit.fitted_predictors[0].round(4)])  # whatever the order of the rows
     mean, roots = (np.take(part, order, axis=-1) for part in fit.left_out_predictors())
-    drawn = mean[:, None] + np.einsum("kjn,jrn->krn", roots, random.standard_normal((len(mean), n_replicates, n_sets)))
-    data = {name: np.tile(values[order], n_replicates) for name, values in fit.data.items()}
+
+    def summaries(catches: np.ndarray) -> np.ndarray:
+        """Each survey's total, and the share of its largest catches."""
+        every = fit.weights[order] * catches.reshape(-1, n_sets)
+        totals = every.sum(axis=1)
+        return np.array([totals, np.sort(every, axis=1)[:, -n_largest:].sum(axis=1) / np.maximum(totals, 1e-300)])
+
+    found = summaries(fit.data["y"][order])
     try:
-        with np.errstate(all="ignore"):
-            replicates = fit.family.distribution(drawn.reshape(len(mean), -1), data).rvs(random_state=random)
+        for n in np.diff(np.r_[0:n_replicates:_REPLICATES_AT_ONCE, n_replicates]):
+            drawn = mean[:, None] + np.einsum("kjn,jrn->krn", roots, random.standard_normal((len(mean), n, n_sets)))
+            data = {name: np.tile(values[order], n) for name, values in fit.data.items()}
+            with np.errstate(all="ignore"):
+                replicates = fit.family.distribution(drawn.reshape(len(mean), -1), data).rvs(random_state=random)
+            found = np.hstack([found, summaries(replicates)])
+            if min((found > found[:, :1]).sum(axis=1).min(), (found < found[:, :1]).sum(axis=1).min()) >= 2:
+                break  # with two on each side, no further replicate could make the sets extreme
     except ValueError:
         detail = "the model expects catches too large to draw. Use a simpler model, or --aggregate rates."
         yield Finding.of("the total catch", "failed", detail, dict.fromkeys(fit.years, "absurd expected catches"))
         return
-    every = fit.weights[order] * np.vstack([fit.data["y"][order], replicates.reshape(n_replicates, n_sets)])
-    totals = every.sum(axis=1)
-    largest = np.sort(every, axis=1)[:, -n_largest:].sum(axis=1) / np.maximum(totals, 1e-300)
+    totals, largest = found
 
     ratio = np.median(totals[1:]) / totals[0]
     status = _status(ratio, _TOTAL_MATTERS) if _is_extreme(totals) else "passed"
