@@ -132,8 +132,9 @@ def _centres_if_any(fit: Observed, grid: pd.DataFrame) -> np.ndarray | None:
 
 def _cell_spacing(centres: np.ndarray | None) -> float:
     """The median distance in km from a cell to the next; 0 if there is no telling."""
-    if centres is None or len(distinct := np.unique(centres.round(6), axis=0)) < 2:
+    if centres is None or len(points := np.unique(centres.round(6) @ [1.0, 1.0j])) < 2:
         return 0.0
+    distinct = np.column_stack([points.real, points.imag])
     return float(np.median(KDTree(distinct).query(distinct[:: 1 + len(distinct) // 20_000], k=[2])[0]))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._threads import in_threads
 from ._elimination import Arrow, Elimination
-from ._triangular import invert_factors, times_transposes
+from ._triangular import inverse_factors, times_transposes
 
 
 class SparseCholesky:
@@ -66,7 +66,7 @@ class _ArrowFactor:
             matrix.ravel()[front.places] = values[front.entries]
             for child in front.children:
                 plan.fronts[child].in_parent.subtract(matrix, updates.pop(child))
-            invert_factors(root := np.triu(matrix[:, :width, :width]))
+            root = inverse_factors(matrix[:, :width, :width])
             self._blocks.append((root, beside := root.mT @ matrix[:, :width, width:]))
             if len(front.later):
                 updates[number] = beside[..., : len(front.later)].mT @ beside
@@ -159,8 +159,7 @@ class _ArrowFactor:
         numbers = [number for number, front in enumerate(plan.fronts) if len(front.border)]
         for number, update in zip(numbers, self._ahead(update_of, numbers), strict=True):
             plan.fronts[number].in_border.subtract(matrix, update)
-        invert_factors(root := np.triu(matrix))
-        return root
+        return inverse_factors(matrix)
 
     def _ahead(self, function: Callable[[int], Any], numbers: Sequence[int]) -> Iterator[Any]:
         return in_threads(function, numbers, self.plan.operations / 4.0, self.plan.n_bytes / 4.0)

@@ -1,4 +1,4 @@
-"""LAPACK on stacks of triangular matrices, in place.
+"""LAPACK on stacks of triangular matrices.
 
 SciPy's own wrappers keep Python's lock while they run, so these call the routines that it exports to Cython.
 Each stack is a contiguous array of shape (matrices, size, size), which LAPACK sees transposed.
@@ -12,19 +12,28 @@ import numpy as np
 from scipy.linalg import cython_lapack
 
 
-def invert_factors(stack: np.ndarray) -> None:
-    """From the upper triangles of matrices ``U'U``, those of ``U^-1``. The lower triangles are left alone."""
+def inverse_factors(matrices: np.ndarray) -> np.ndarray:
+    """``U^-1``, from the upper triangles of matrices ``U'U``."""
+    stack = np.where(_is_upper(matrices.shape[-1]), matrices, 0.0)
     if _for_each("dpotrf", stack, b"L") or _for_each("dtrtri", stack, b"L", b"N"):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return stack
 
 
 def times_transposes(stack: np.ndarray) -> np.ndarray:
-    """``U U'`` for each upper triangular ``U``, in a third of the time of a full product."""
+    """``U U'`` for each upper triangular ``U``, which LAPACK finds sooner than a full product if it is large."""
+    if stack.shape[-1] < 100:
+        return stack @ stack.mT
     half = stack.copy()
     _for_each("dlauum", half, b"L")
     whole, diagonal = half + half.mT, np.arange(stack.shape[-1])
     whole[:, diagonal, diagonal] /= 2.0
     return whole
+
+
+def _is_upper(size: int) -> np.ndarray:
+    places = np.arange(size, dtype=np.int32)
+    return places[:, None] <= places
 
 
 def _for_each(name: str, stack: np.ndarray, *options: bytes) -> bool:

@@ -113,7 +113,7 @@ def extra_covariance(mode: Mode, all_pairs: Sequence[PairSamples | None]) -> np.
 
     numbers = [number for number, pairs in enumerate(known) if len(pairs.left.numbers)]
     n_values = mode.component.n_latent * max(len(pairs.left.numbers) for pairs in known)
-    list(in_threads(fill_in, numbers, 500.0 * n_values, 24.0 * n_values))
+    list(in_threads(fill_in, numbers, 200.0 * n_values, 24.0 * n_values))
     return _without_negative_variance(result)
 
 

@@ -22,7 +22,6 @@ Locator = Callable[[np.ndarray], Points]
 """Builds the points with the given numbers. Neighbouring numbers should be near each other in space."""
 
 _DENSE_CHUNK, _SPARSE_CHUNK = 1024, 16_384
-_OPERATIONS_A_POINT = 4e4
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,8 @@ def weighted_totals(optimum: Optimum, requests: Iterable[Request], correction: s
     """
     with one_thread():
         first = next(requests := iter(requests))
-        operations = _OPERATIONS_A_POINT * first.weights.shape[1] * optimum.point.has_latent_values
+        component = optimum.point.components[-1]
+        operations = first.weights.shape[1] * (1e4 if component.is_sparse else 4.0 * component.n_latent**2)
         sums = list(in_threads(lambda own: _Sums(optimum, own, correction), chain([first], requests), operations, 1e8))
         places = spans([len(own.estimates) for own in sums])
         estimates = np.concatenate([own.estimates for own in sums])
