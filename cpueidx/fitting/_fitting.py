@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..formula import ONE, Memory, grouping, slopes
-from ..inference import in_threads
+from ..inference import in_threads, one_thread
 from ..io import InputError, Message, announce, every_period, holding_messages, say, step_numbers, time_step_of
 from ..terms import Rows, Space, kind_of, links_years
 from ._checks import failure_note, fit_checks
@@ -28,6 +28,7 @@ from ._solution import Solution
 _progress = logging.getLogger("cpueidx.progress")
 
 
+@one_thread()
 def fit_model(
     model: Model,
     observed: Observed,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..fitting import Fit, Observed
+from ..inference import one_thread
 from ..io import Check, InputError, announce, holding_messages, remark, require_choice
 from ._checks import Finding, largest_set, plausibility, with_notes
 from ._design_based import area_weighted, mean_of_rates, stratified
@@ -78,6 +79,7 @@ class Index:
         return self.aggregate is None or AGGREGATIONS[self.aggregate].needs_fit
 
 
+@one_thread()
 def annual_index(observed: Observed, aggregate: str | None = None, **choices: Any) -> Index:
     """The arguments are those of an estimator's ``index``."""
     options = Options.checked(**choices)

@@ -75,6 +75,8 @@ def _n_cores() -> int:
 
 @cache
 def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
     return ThreadpoolController()
 
 

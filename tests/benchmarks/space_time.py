@@ -11,6 +11,7 @@ import tempfile
 import warnings
 
 import pandas as pd
+from sklearn.base import clone
 
 import cpueidx
 from tests.benchmarks.measuring import SHARED, run, warm_seconds
@@ -25,6 +26,7 @@ def one_round(name, build):
     theirs, ours = json.loads(printed.splitlines()[-1]), case(name)
 
     def work(correction):
+        ours.model = clone(ours.model)  # or the last fit would lend its ordering
         ours.model.fit(ours.sets)
         ours.index(correction)
 
