@@ -20,7 +20,7 @@ _progress = logging.getLogger("cpueidx.progress")
 Result = TypeVar("Result")
 
 _DIFFERENCE = 1e-5  # on the scale of a linear predictor
-_MAX_BYTES_KEPT = 5e8
+_BYTES_KEPT = 5e8  # or as much as one mode takes
 
 
 class _Change(NamedTuple):
@@ -78,7 +78,8 @@ class Nudges:
     @cached_property
     def _changes(self) -> list[_Change]:
         mode = self.mode
-        is_kept = mode.component.has_field and 4 * mode.covariance.size * len(self._steps) < _MAX_BYTES_KEPT
+        room = max(_BYTES_KEPT, mode.component.cost[1])
+        is_kept = mode.component.has_field and 4 * mode.covariance.size * len(self._steps) < room
         gradient, shift, covariance = mode.gradient, mode.skewness_shift, mode.covariance
 
         def change(nudged: Mode) -> _Change:
