@@ -270,3 +270,12 @@ def test_simulated_sets_have_the_fitted_fields_spread_and_residuals_are_normal(m
     variance = np.exp(2 * parameters(model)["estimate"][["log_sd_lasting[mean]", "log_sd[mean]"]]).sum()
     assert logs.var(axis=0).mean() == pytest.approx(variance, rel=0.25)
     assert model.residuals().std() == pytest.approx(1, abs=0.12)
+
+
+def test_a_correlation_that_runs_to_minus_one_leaves_the_index_its_errors():
+    sets = trawl_survey(17, n=60, sds=(0, 0.7), range_km=80.0)[0]
+    model = StandardisedCPUE(family="delta-gengamma", formula="catch ~ year", time_field="ar1", mesh_spacing=35)
+
+    assert model.fit(sets).converged_
+    assert np.tanh(model.parameters_.set_index("name")["estimate"]["atanh_rho[presence]"]) < -0.999
+    assert model.index(cell_area=100)["se"].gt(0).all()
