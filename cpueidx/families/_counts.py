@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import expit, gammaln
 
-from ..inference import RowFunction, of_one
+from ..inference import of_one
 from ._binomial import log_expit
 from ._distributions import AboveZero, WithZeros
 from ._family import (
@@ -17,6 +17,7 @@ from ._family import (
     Monotone,
     Predictor,
     Predictors,
+    SeparatedFamily,
     logit_share_positive,
 )
 from ._special import log_rising_ratio
@@ -60,19 +61,11 @@ class Poisson(CatchFamily):
         return PoissonDistribution(np.exp(eta[0]))
 
 
-class NegativeBinomial(Poisson):
+class NegativeBinomial(SeparatedFamily, Poisson):
     name = "nb2"
     description = "a negative binomial distribution (NB2) and a log link"
     predictors: ClassVar[tuple[Predictor, ...]] = (LOG_MEAN, theta_predictor("that of --model poisson"))
     overdispersion_advice = ""
-
-    @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> Any:
-        return cls._kernel(eta, data) + cls._normaliser(eta, data)
-
-    @classmethod
-    def separated(cls) -> tuple[RowFunction, RowFunction]:
-        return cls._kernel, cls._normaliser
 
     @staticmethod
     def _normaliser(eta: Predictors, data: Data) -> Any:

@@ -167,6 +167,26 @@ class CatchFamily(Family):
         return Monotone(silent if predictor else data["y"] == 0, silent)
 
 
+class SeparatedFamily(CatchFamily):
+    """Its density is written as the two parts that ``separated`` gives."""
+
+    @classmethod
+    def log_density(cls, eta: Predictors, data: Data) -> Any:
+        return cls._kernel(eta, data) + cls._normaliser(eta, data)
+
+    @classmethod
+    def separated(cls) -> tuple[RowFunction, RowFunction]:
+        return cls._kernel, cls._normaliser
+
+    @classmethod
+    @abstractmethod
+    def _kernel(cls, eta: Predictors, data: Data) -> Any: ...
+
+    @classmethod
+    @abstractmethod
+    def _normaliser(cls, eta: Predictors, data: Data) -> Any: ...
+
+
 def logit_share_positive(y: np.ndarray, offset: np.ndarray) -> np.ndarray:
     """A first guess at the logit of a catch."""
     return np.log((np.sum(y > 0) + 0.5) / (np.sum(y == 0) + 0.5)) + offset - offset.mean()

@@ -16,7 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..inference import RowFunction
-from ._family import LOG_MEAN, CatchFamily, Data, Distribution, Family, Monotone, Predictor, Predictors
+from ._family import LOG_MEAN, Data, Distribution, Family, Monotone, Predictor, Predictors, SeparatedFamily
 from ._registry import FAMILIES
 
 SOURCE_MODELS = ("binomial", "poisson", "nb2", "nb1", "tweedie", "lognormal", "delta-gamma", "delta-lognormal")
@@ -48,17 +48,9 @@ class _Part(NamedTuple):
         return np.where(is_own, function(own, {"y": np.where(is_own, data["y"], 1.0), "trials": 1.0}), 0.0)
 
 
-class JointFamily(CatchFamily):
+class JointFamily(SeparatedFamily):
     name = "joint"
     parts: ClassVar[tuple[_Part, ...]]
-
-    @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> Any:
-        return cls._kernel(eta, data) + cls._normaliser(eta, data)
-
-    @classmethod
-    def separated(cls) -> tuple[RowFunction, RowFunction]:
-        return cls._kernel, cls._normaliser
 
     @classmethod
     def _kernel(cls, eta: Predictors, data: Data) -> Any:

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ..inference import RowFunction, numerically
+from ..inference import numerically
 from ._distributions import CompoundPoissonGamma
-from ._family import LOG_MEAN, CatchFamily, Data, Distribution, Predictor, Predictors
+from ._family import LOG_MEAN, Data, Distribution, Predictor, Predictors, SeparatedFamily
 
 _N_TERMS = 44
 _IS_GAMMA = "the power has reached 2, so the fit is a gamma model, which allows no zeros."
 
 
-class Tweedie(CatchFamily):
+class Tweedie(SeparatedFamily):
     name = "tweedie"
     description = "a Tweedie distribution and a log link"
     predictors = (
@@ -21,14 +21,6 @@ class Tweedie(CatchFamily):
         Predictor("log_phi", "dispersion", "log"),
         Predictor("logit_power_less_1", "dispersion", "logit", boundaries={1: _IS_GAMMA}),
     )
-
-    @classmethod
-    def log_density(cls, eta: Predictors, data: Data) -> Any:
-        return cls._kernel(eta, data) + cls._normaliser(eta, data)
-
-    @classmethod
-    def separated(cls) -> tuple[RowFunction, RowFunction]:
-        return cls._kernel, cls._normaliser
 
     @staticmethod
     def _kernel(eta: Predictors, data: Data) -> Any:
