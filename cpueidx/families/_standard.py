@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ._family import Distribution
+
 
 @dataclass(frozen=True)
 class NormalDistribution:
@@ -33,8 +35,10 @@ class NormalDistribution:
 
 
 @dataclass(frozen=True)
-class LognormalDistribution:
-    of_log: NormalDistribution
+class Exponentiated:
+    """Of a variable whose log has the given distribution. A subclass supplies the moments."""
+
+    of_log: Distribution
 
     def cdf(self, y: np.ndarray) -> np.ndarray:
         return self.of_log.cdf(special.xlogy(1.0, np.maximum(y, 0.0)))
@@ -42,14 +46,16 @@ class LognormalDistribution:
     def sf(self, y: np.ndarray) -> np.ndarray:
         return self.of_log.sf(special.xlogy(1.0, np.maximum(y, 0.0)))
 
+    def rvs(self, random_state: np.random.Generator) -> np.ndarray:
+        return np.exp(self.of_log.rvs(random_state))
+
+
+class LognormalDistribution(Exponentiated):
     def mean(self) -> np.ndarray:
         return np.exp(self.of_log.mean() + self.of_log.var() / 2.0)
 
     def var(self) -> np.ndarray:
         return self.mean() ** 2 * np.expm1(self.of_log.var())
-
-    def rvs(self, random_state: np.random.Generator) -> np.ndarray:
-        return np.exp(self.of_log.rvs(random_state))
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """Student's t, whose long tails keep a few outliers from pulling the fit. ``data["df"]`` has its degrees of freedom."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
 from ._family import LOG_MEAN, Data, Distribution, Family, Predictor, Predictors
-from ._standard import StudentDistribution
+from ._standard import Exponentiated, StudentDistribution
 
 _LOG_SCALE = Predictor("log_sigma", "dispersion", "log")
 
@@ -73,30 +72,18 @@ class LogStudentT(StudentT):
 
     @classmethod
     def distribution(cls, eta: np.ndarray, data: Data) -> Distribution:
-        return _Exponential(super().distribution(eta, data))
+        return _LogStudentDistribution(super().distribution(eta, data))
 
     @classmethod
     def units(cls, data: Data) -> np.ndarray:
         return np.ones(2)
 
 
-@dataclass(frozen=True)
-class _Exponential:
-    """Of a distribution. In place of the moments that it lacks stand its median, and the delta method's variance."""
-
-    of_log: Distribution
-
-    def cdf(self, y: np.ndarray) -> np.ndarray:
-        return self.of_log.cdf(np.log(y))
-
-    def sf(self, y: np.ndarray) -> np.ndarray:
-        return self.of_log.sf(np.log(y))
+class _LogStudentDistribution(Exponentiated):
+    """In place of the moments that it lacks stand its median, and the delta method's variance."""
 
     def mean(self) -> np.ndarray:
         return np.exp(self.of_log.mean())
 
     def var(self) -> np.ndarray:
         return self.mean() ** 2 * self.of_log.var()
-
-    def rvs(self, random_state: np.random.Generator) -> np.ndarray:
-        return np.exp(self.of_log.rvs(random_state=random_state))
