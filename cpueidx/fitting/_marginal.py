@@ -46,8 +46,7 @@ class MarginalSolution(Sampled):
         else:
             mode = self._maximise()
             self.posterior = sample_marginal(self.problem, mode, sampling.chains, sampling.draws, sampling.seed)
-            with one_thread():
-                point = mode.point.moved(self.posterior.parameters.mean(axis=(0, 1)) - mode.point.parameters)
+            point = mode.point.moved(self.posterior.parameters.mean(axis=(0, 1)) - mode.point.parameters)
             self.optimum = replace(mode, point=point, covariance=self.covariance)
         self.fitted_predictors = self.optimum.point.predictors
         self.log_likelihood = self.constant - sum(mode.value for mode in self.optimum.point.modes)

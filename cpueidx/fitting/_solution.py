@@ -21,7 +21,6 @@ from ..inference import (
     Request,
     SampledPrediction,
     maximise,
-    one_thread,
     split,
     weighted_totals,
 )
@@ -281,8 +280,7 @@ class Solution:
     def _restore(self, stored: Mapping[str, Any]) -> Optimum:
         if stored["covariance"].shape != (len(self.names),) * 2 or stored["flat"].shape != (len(self.names),):
             raise ValueError("its covariance is not that of its parameters")
-        with one_thread():
-            point = Laplace(split(self.problem), stored["parameters"], self.problem.prior)
+        point = Laplace(split(self.problem), stored["parameters"], self.problem.prior)
         return Optimum(point, self.problem.spans, **{name: stored[name] for name in _FOUND})
 
     def _starts_for(self, other: "Solution") -> dict[str, float]:
